@@ -1,0 +1,49 @@
+version: "2"
+
+linters:
+  default: standard
+  enable: [bodyclose, copyloopvar, depguard, errorlint, misspell, nilnesserr, nolintlint, revive, unconvert, unparam, usetesting]
+  settings:
+    misspell:
+      ignore-rules: [adn, mis]
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    # The layering of docs/architecture.md. Tests may import what they need.
+    depguard:
+      rules:
+        site:
+          files: ["${config-path}/site/**", "!$test"]
+          deny: [{pkg: nadir/, desc: site imports nothing of ours}]
+        optimizer:
+          list-mode: lax
+          files: ["${config-path}/optimizer/**", "!$test"]
+          allow: [nadir/site, nadir/optimizer, nadir/internal/swing]
+          deny: [{pkg: nadir/, desc: optimizer imports only site and internal/swing}]
+        drivers:
+          list-mode: lax
+          files: ["${config-path}/drivers/**", "!$test"]
+          allow: [nadir/site, nadir/drivers]
+          deny: [{pkg: nadir/, desc: drivers import only site}]
+        control:
+          list-mode: lax
+          files: ["${config-path}/control/**", "!$test"]
+          allow: [nadir/site, nadir/optimizer]
+          deny: [{pkg: nadir/, desc: control imports only site and optimizer}]
+        hil:
+          list-mode: lax
+          files: ["${config-path}/hil/**", "!$test"]
+          allow: [nadir/site, nadir/drivers, nadir/hil, nadir/internal/swing]
+          deny: [{pkg: nadir/, desc: "hil imports only site, drivers and internal/swing"}]
+        internal:
+          files: ["${config-path}/internal/**"]
+          deny: [{pkg: nadir/cmd, desc: nothing imports the command}]
+  exclusions:
+    presets: [std-error-handling]
+
+formatters:
+  enable: [gofmt]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

@@ -1,0 +1,39 @@
+package control
+
+import "time"
+
+// ActionKind is what an operator asks for.
+type ActionKind string
+
+// The operator's actions, each with the fields of Action that it uses.
+const (
+	ActionAcknowledge ActionKind = "acknowledge" // AlarmID
+	ActionSetMode     ActionKind = "set_mode"    // Mode
+	ActionSetDuty     ActionKind = "set_duty"    // Unit, Duty
+	ActionAnnounce    ActionKind = "announce"    // Announcement
+	ActionApprove     ActionKind = "approve"     // PlanID
+)
+
+// Action is an operator's request. It is reported as an event whether or not it is accepted.
+type Action struct {
+	Kind ActionKind `json:"kind"`
+	// By is the authenticated user.
+	By           string        `json:"by"`
+	AlarmID      string        `json:"alarm_id,omitempty"`
+	Mode         Mode          `json:"mode,omitempty"`
+	Unit         string        `json:"unit,omitempty"`
+	Duty         Duty          `json:"duty,omitempty"`
+	Announcement *Announcement `json:"announcement,omitempty"`
+	PlanID       int64         `json:"plan_id,omitempty"`
+	// Refused is set by the gateway, to the reason, if the action was not carried out.
+	Refused string `json:"refused,omitempty"`
+}
+
+// Announcement tells of a coming load step, such as a motor start, so that
+// reserve for it is held from From until Until.
+type Announcement struct {
+	Label  string    `json:"label"`
+	StepMW float64   `json:"step_mw"`
+	From   time.Time `json:"from"`
+	Until  time.Time `json:"until"`
+}

@@ -1,0 +1,117 @@
+package control
+
+import (
+	"time"
+
+	"nadir/site"
+)
+
+// Mode is how much the gateway may write.
+type Mode string
+
+// The modes.
+const (
+	Observe Mode = "observe" // never writes, heartbeats included
+	Advise  Mode = "advise"  // carries out only plans that an operator has approved
+	Control Mode = "control"
+)
+
+// State is the gateway's condition.
+type State string
+
+// The states.
+const (
+	Starting State = "starting" // reading the plant; nothing is written
+	Normal   State = "normal"
+	Degraded State = "degraded"  // a device cannot be commanded or measured; plans go around it
+	Fallback State = "fall-back" // no fresh plan can be made
+	Stopping State = "stopping"  // handing the plant back to its devices
+)
+
+// Duty is an operator's standing instruction for a generator.
+type Duty string
+
+// The duties.
+const (
+	DutyAuto        Duty = "auto"
+	DutyUnavailable Duty = "unavailable"
+	DutyMustRun     Duty = "must_run"
+)
+
+// Status is the gateway and the plant at the end of one cycle. Nothing that it
+// refers to changes afterwards.
+type Status struct {
+	Site   string      `json:"site"`
+	Time   time.Time   `json:"time"`
+	Mode   Mode        `json:"mode"`
+	State  State       `json:"state"`
+	Limits site.Limits `json:"limits"`
+	// InCommand is true while this gateway holds the devices' heartbeats.
+	InCommand   bool         `json:"in_command"`
+	FrequencyHz site.Reading `json:"frequency_hz"`
+	LoadMW      site.Reading `json:"load_mw"`
+	Security    Security     `json:"security"`
+	Units       []UnitStatus `json:"units"`
+	// Plan is the plan being carried out or, in observe mode, the one that would be.
+	Plan *PlanRecord `json:"plan"`
+	// Proposal is the plan that awaits approval in advise mode.
+	Proposal *PlanRecord `json:"proposal"`
+	// Alarms are those that are active or not yet acknowledged.
+	Alarms        []Alarm        `json:"alarms"`
+	Announcements []Announcement `json:"announcements"`
+	Risk          Risk           `json:"risk"`
+	Counters      Counters       `json:"counters"`
+	// CycleS is the configured period, and CycleWallS the wall-clock time that this cycle took.
+	CycleS     float64 `json:"cycle_s"`
+	CycleWallS float64 `json:"cycle_wall_s"`
+}
+
+// Security judges the settings that the devices hold now, not the plan.
+type Security struct {
+	// Known is false while too little is measured to judge.
+	Known  bool `json:"known"`
+	Secure bool `json:"secure"`
+	// SecuredMW is the largest step of net load, in either direction, that stays within the limits.
+	SecuredMW float64 `json:"secured_mw"`
+	// RequiredMW is the step that the forecast asks for.
+	RequiredMW float64 `json:"required_mw"`
+	// Why says in words what limits SecuredMW.
+	Why string `json:"why"`
+}
+
+// UnitStatus is one unit and the health of its device.
+type UnitStatus struct {
+	Name    string         `json:"name"`
+	Kind    site.Kind      `json:"kind"`
+	RatedMW float64        `json:"rated_mw"`
+	State   site.UnitState `json:"state"`
+	Duty    Duty           `json:"duty,omitempty"`
+	// Link is Good while the device answers with living values.
+	Link site.Quality `json:"link"`
+	// Error is why the last poll failed.
+	Error string `json:"error,omitempty"`
+	// Commandable is false while the unit is unreachable, in local mode or refusing writes.
+	Commandable bool          `json:"commandable"`
+	Points      site.Readings `json:"points"`
+	// PointUnits gives each point's unit of measurement.
+	PointUnits map[site.Point]string `json:"point_units"`
+}
+
+// Risk compares the observed exceedance of the disturbance bound with the accepted one.
+type Risk struct {
+	Bound    site.Bound `json:"bound"`
+	Epsilon  float64    `json:"epsilon"`
+	Steps    int        `json:"steps"`
+	Exceeded int        `json:"exceeded"`
+}
+
+// Counters count from the gateway's start.
+type Counters struct {
+	Cycles         int64 `json:"cycles"`
+	Overruns       int64 `json:"overruns"`
+	Plans          int64 `json:"plans"`
+	SolverFailures int64 `json:"solver_failures"`
+	Writes         int64 `json:"writes"`
+	WritesVerified int64 `json:"writes_verified"`
+	PollErrors     int64 `json:"poll_errors"`
+}
