@@ -119,6 +119,9 @@ type Control struct {
 	Secondary bool `json:"secondary"`
 	// TransferMWPerS is how fast power is moved from one unit to another.
 	TransferMWPerS float64 `json:"transfer_mw_per_s"`
+	// HandoverS is the longest that a stopping gateway works to bring the plant
+	// to its fall-back settings in balance.
+	HandoverS float64 `json:"handover_s"`
 }
 
 // Default returns the values that a site has unless it states others. Name,
@@ -134,6 +137,6 @@ func Default() Site {
 		},
 		Planning: Planning{StepMinutes: 15, HorizonSteps: 6, Solver: "auto", Gap: 1e-4, SolveTimeoutS: 20},
 		Forecast: Forecast{Bound: BoundScenario, Epsilon: 0.05, Beta: 1e-4, MinHistorySteps: 288, Seed: 1},
-		Control:  Control{CycleS: 2, StaleAfterS: 10, HeartbeatS: 10, FallbackAfterS: 40, Secondary: true, TransferMWPerS: 0.2},
+		Control:  Control{CycleS: 2, StaleAfterS: 10, HeartbeatS: 10, FallbackAfterS: 40, Secondary: true, TransferMWPerS: 0.2, HandoverS: 20},
 	}
 }
