@@ -1,0 +1,217 @@
+// Package forecast predicts load and available wind, and sizes the step in net
+// load that a plan must withstand.
+//
+// Load and wind each have a quantile regression forest per lead time, on their
+// own recent values. With ξ(k) the mean net load at step k, ξ(0) the measurement,
+// and δ(k+1) samples of the net load one step later, step k's bound is
+//
+//	scenario:    the largest |ξ(k) − δ(k+1)| of N ≥ (1/ε)·e/(e−1)·(ln(1/β) + 4K − 1) samples
+//	calibrated:  their 1 − ε quantile, scaled on line so that it is exceeded at rate ε
+//	fixed:       a configured number, which also applies until a model is installed
+//
+// and never less than the configured floor. Results depend only on the seed and
+// on what was observed before.
+package forecast
+
+import (
+	"math"
+	"time"
+
+	"nadir/site"
+)
+
+// Forecast is what a plan needs to know of the future. Each series has a value
+// per step of the horizon.
+type Forecast struct {
+	// LoadMW and WindMW start with the measurement, and go on with the means.
+	LoadMW []float64 `json:"load_mw"`
+	WindMW []float64 `json:"wind_mw"`
+	// DisturbanceMW bounds the change in net load during each step.
+	DisturbanceMW []float64 `json:"disturbance_mw"`
+	// Fan is the net load at the start of each step and at the end of the last.
+	// Without a model it has no width.
+	Fan []Quantiles `json:"fan"`
+	// Bound is the kind of bound that was used.
+	Bound site.Bound `json:"bound"`
+}
+
+// Quantiles describes the distribution of the net load, load less wind, at one time.
+type Quantiles struct {
+	Time   time.Time `json:"time"`
+	MeanMW float64   `json:"mean_mw"`
+	P05MW  float64   `json:"p05_mw"`
+	P25MW  float64   `json:"p25_mw"`
+	P75MW  float64   `json:"p75_mw"`
+	P95MW  float64   `json:"p95_mw"`
+}
+
+// Outlook is the model's own view of one step, before the floor and any outside forecast.
+type Outlook struct {
+	ScenarioMW   float64
+	CalibratedMW float64
+	// End is the net load at the end of the step.
+	End Quantiles
+}
+
+// Forecaster follows one site's load and wind in bounded memory. It is not safe for concurrent use.
+type Forecaster struct {
+	config      site.Forecast
+	step        time.Duration
+	horizon     int
+	windRatedMW float64
+	capacityMW  float64
+
+	history    history
+	model      *Model
+	untrained  int // steps observed since a training job was last handed out, or -1 if none was
+	sampler    sampler
+	calibrator calibrator
+	outside    [2]outsideSeries
+
+	// The step that began with the last observation.
+	next      stepBounds
+	modelled  bool
+	issuedMW  float64
+	predicted bool // bounds have been used, so this is no longer history being loaded
+	risk      riskWindow
+}
+
+// New returns a Forecaster with no history for a valid site.
+func New(s site.Site) *Forecaster {
+	f := &Forecaster{
+		config: s.Forecast, step: s.Planning.Step(), horizon: s.Planning.HorizonSteps,
+		windRatedMW: s.WindRatedMW(), untrained: -1,
+		sampler:    newSampler(s.Forecast, s.Planning.HorizonSteps),
+		calibrator: calibrator{epsilon: s.Forecast.Epsilon},
+		risk:       newRiskWindow(s.Forecast.Epsilon),
+	}
+	f.history.limit = max(windowSteps(f.step), s.Forecast.MinHistorySteps+1)
+	f.capacityMW = f.windRatedMW
+	for _, g := range s.Generators {
+		f.capacityMW += g.RatedMW
+	}
+	if s.Battery != nil {
+		f.capacityMW += s.Battery.RatedMW
+	}
+	return f
+}
+
+// Observe records the sample at a step boundary, scores the bound of the step
+// that it ends, and calibrates. A value that is NaN, a skipped step and a clock
+// that was set back are gaps; a second sample for one boundary is ignored.
+// Without a model it is cheap, so it also serves to load history.
+func (f *Forecaster) Observe(s site.Sample) {
+	now := f.values(s)
+	steps := f.history.stepsTo(s.Time, f.step)
+	if steps == 0 {
+		return
+	}
+	if steps == 1 {
+		f.score(math.Abs(now.net() - f.history.last().net()))
+	}
+	f.history.add(s.Time, steps, now)
+	if f.untrained >= 0 {
+		f.untrained++
+	}
+	f.issue()
+}
+
+func (f *Forecaster) score(changeMW float64) {
+	if math.IsNaN(changeMW) {
+		return
+	}
+	if f.predicted {
+		f.risk.add(exceeds(changeMW, f.issuedMW))
+	}
+	if f.modelled {
+		f.calibrator.update(exceeds(changeMW, f.calibrator.scale()*f.next.own.quantileMW))
+	}
+}
+
+// exceeds allows for the rounding of the forests' single-precision targets.
+func exceeds(changeMW, boundMW float64) bool { return changeMW > boundMW*(1+1e-6)+1e-9 }
+
+// issue fixes the bounds by which the step that has just begun will be judged.
+func (f *Forecaster) issue() {
+	now := f.history.last()
+	f.modelled = f.model != nil && now.known()
+	f.issuedMW = f.fixedMW()
+	if f.modelled {
+		f.next = f.look(f.history.time, now, 1)[0]
+		f.issuedMW = f.disturbanceMW(f.next)
+	}
+}
+
+// Outlook returns the view of the step that began with the last observation,
+// and false if there is no model or that observation was a gap.
+func (f *Forecaster) Outlook() (Outlook, bool) {
+	if !f.modelled {
+		return Outlook{}, false
+	}
+	own := f.next.own
+	return Outlook{ScenarioMW: own.largestMW, CalibratedMW: f.calibrator.scale() * own.quantileMW, End: f.next.ownEnd}, true
+}
+
+// Predict forecasts the horizon that starts at now, which may lie between
+// boundaries. Without a model, or if a value of now is NaN, the present values
+// persist as they are and the fixed bound applies.
+func (f *Forecaster) Predict(now site.Sample) Forecast {
+	f.predicted = true
+	mean := f.values(now)
+	out := Forecast{Bound: site.BoundFixed, Fan: []Quantiles{certain(now.Time, mean.net())}}
+	var steps []stepBounds
+	if f.model != nil && mean.known() {
+		out.Bound, steps = f.config.Bound, f.look(now.Time, mean, f.horizon)
+	}
+	for k := range f.horizon {
+		out.LoadMW, out.WindMW = append(out.LoadMW, mean[load]), append(out.WindMW, mean[wind])
+		if steps != nil {
+			mean = steps[k].mean
+			out.DisturbanceMW = append(out.DisturbanceMW, f.disturbanceMW(steps[k]))
+			out.Fan = append(out.Fan, steps[k].ownEnd.centredOn(mean.net()))
+			continue
+		}
+		end := now.Time.Add(time.Duration(k+1) * f.step)
+		mean = f.withOutside(f.values(now), now.Time, end)
+		out.DisturbanceMW = append(out.DisturbanceMW, f.fixedMW())
+		out.Fan = append(out.Fan, certain(end, mean.net()))
+	}
+	return out
+}
+
+func (f *Forecaster) fixedMW() float64 { return max(f.config.FixedBoundMW, f.config.FloorMW) }
+
+// disturbanceMW picks the configured bound. An outside forecast can raise it and never lower it.
+func (f *Forecaster) disturbanceMW(b stepBounds) float64 {
+	switch f.config.Bound {
+	case site.BoundFixed:
+		return f.fixedMW()
+	case site.BoundCalibrated:
+		return max(f.config.FloorMW, f.calibrator.scale()*b.own.quantileMW, b.outside.quantileMW)
+	default:
+		return max(f.config.FloorMW, b.own.largestMW, b.outside.largestMW)
+	}
+}
+
+// values reads a sample. A site without wind need not measure it.
+func (f *Forecaster) values(s site.Sample) pair {
+	p := pair{load: s.LoadMW, wind: s.WindMW}
+	if f.windRatedMW == 0 && math.IsNaN(p[wind]) {
+		p[wind] = 0
+	}
+	for i, v := range p {
+		if !(math.Abs(v) <= maxPowerMW) {
+			p[i] = math.NaN()
+		}
+	}
+	return p
+}
+
+func certain(t time.Time, netMW float64) Quantiles {
+	return Quantiles{t, netMW, netMW, netMW, netMW, netMW}
+}
+
+func (q Quantiles) centredOn(meanMW float64) Quantiles {
+	by := meanMW - q.MeanMW
+	return Quantiles{q.Time, meanMW, q.P05MW + by, q.P25MW + by, q.P75MW + by, q.P95MW + by}
+}

@@ -1,0 +1,146 @@
+package forecast
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"nadir/optimizer/forecast/internal/qrf"
+	"nadir/site"
+)
+
+const (
+	retrainEvery    = 24 * time.Hour
+	minRetrainSteps = 24
+	// leastLeaf is the least number of targets in a leaf, whatever ε is.
+	leastLeaf = 5
+	// calmShare of the mean change in net load is the least quantile that is
+	// calibrated, since no scale can widen a quantile of zero.
+	calmShare = 0.02
+	// numFeatures counts the present value, the changes between the lags, and their mean size.
+	numFeatures = lags + 1
+)
+
+// Model is a set of trained forests. It is immutable, and may be installed in
+// any Forecasters of the same step length and horizon.
+type Model struct {
+	// forests[series][k] gives the change from now until the end of step k.
+	// Changes, unlike levels, carry over to levels that training did not see.
+	forests [2][]*qrf.Forest
+	// lowest and highest are each series' extremes in training.
+	lowest, highest pair
+	calmMW          float64
+}
+
+// Training reports whether a new model is due: once when there is enough
+// history, and then once a day. The job holds its own copy of the history, and
+// is meant to run on another goroutine; hand its result to Install.
+func (f *Forecaster) Training() (job func(context.Context) (*Model, error), due bool) {
+	if f.untrained >= 0 && f.untrained < max(minRetrainSteps, int(retrainEvery/f.step)) {
+		return nil, false
+	}
+	if !f.history.holds(max(2, f.config.MinHistorySteps)) {
+		return nil, false
+	}
+	f.untrained = 0
+	values, config, horizon := slices.Clone(f.history.window()), f.config, f.horizon
+	return func(ctx context.Context) (*Model, error) { return train(ctx, values, config, horizon) }, true
+}
+
+// Install puts a trained model to use.
+func (f *Forecaster) Install(m *Model) {
+	if m == nil {
+		return
+	}
+	if f.model == nil && f.config.Bound != site.BoundFixed {
+		f.risk.reset()
+	}
+	f.model = m
+	f.issue()
+}
+
+func train(ctx context.Context, values []pair, config site.Forecast, horizon int) (*Model, error) {
+	m := &Model{calmMW: calmShare * meanChangeMW(values)}
+	// The leaves of one query must hold enough targets to show what happens with probability ε.
+	minLeaf := max(leastLeaf, int(math.Ceil(0.5/config.Epsilon)))
+	targets := make([]float32, len(values))
+	for series := range m.forests {
+		m.lowest[series], m.highest[series] = extremes(values, series)
+		table := featureTable(values, series)
+		for k := range horizon {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			for i := range values {
+				targets[i] = float32(math.NaN())
+				if end := i + k + 1; end < len(values) {
+					targets[i] = float32(values[end][series] - values[i][series])
+				}
+			}
+			forest := table.Grow(targets, minLeaf, rand.New(rand.NewPCG(config.Seed, uint64(2*k+series))))
+			if forest == nil {
+				break // history has no two values this far apart, so the last forest serves from here on
+			}
+			m.forests[series] = append(m.forests[series], forest)
+		}
+	}
+	return m, nil
+}
+
+func (m *Model) forest(series, k int) *qrf.Forest {
+	return m.forests[series][min(k, len(m.forests[series])-1)]
+}
+
+func featureTable(values []pair, series int) *qrf.Table {
+	columns := make([][]float32, numFeatures)
+	for j := range columns {
+		columns[j] = make([]float32, len(values))
+	}
+	for i := range values {
+		past := history{values: values[:i+1]}
+		var recent [lags]pair
+		for n := range recent {
+			recent[n] = past.back(n)
+		}
+		for j, x := range features(recent, series) {
+			columns[j][i] = x
+		}
+	}
+	return qrf.NewTable(columns)
+}
+
+// features restates the lagged values in the form in which trees can split on
+// level, trend and unrest. What depends on a gap is NaN.
+func features(recent [lags]pair, series int) (x [numFeatures]float32) {
+	x[0] = float32(recent[0][series])
+	var unrest float64
+	for i := 1; i < lags; i++ {
+		change := recent[i-1][series] - recent[i][series]
+		x[i] = float32(change)
+		unrest += math.Abs(change)
+	}
+	x[lags] = float32(unrest / (lags - 1))
+	return x
+}
+
+func extremes(values []pair, series int) (lo, hi float64) {
+	lo, hi = math.Inf(1), math.Inf(-1)
+	for _, p := range values {
+		if v := p[series]; !math.IsNaN(v) {
+			lo, hi = min(lo, v), max(hi, v)
+		}
+	}
+	return lo, hi
+}
+
+func meanChangeMW(values []pair) float64 {
+	var sum, n float64
+	for i := 1; i < len(values); i++ {
+		if change := math.Abs(values[i].net() - values[i-1].net()); !math.IsNaN(change) {
+			sum, n = sum+change, n+1
+		}
+	}
+	return sum / n
+}
