@@ -1,0 +1,70 @@
+package journal
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"nadir/site"
+)
+
+const (
+	defaultRetentionDays = 30
+	defaultHistoryDays   = 400
+	defaultBacklogDays   = 30
+	maxDays              = 3660
+)
+
+// Config is the journal section of a site file. The zero value is valid: each
+// field that is left out has a default.
+type Config struct {
+	// Path is the SQLite file; empty means DefaultPath.
+	Path string `json:"path,omitempty"`
+	// RetentionDays is how many days of operation the events cover.
+	RetentionDays int `json:"retention_days,omitempty"`
+	// HistoryDays is how many days of load and wind are kept for the forecaster.
+	HistoryDays int `json:"history_days,omitempty"`
+	// BacklogDays is how much longer than RetentionDays an event is kept while
+	// MQTT has yet to forward it.
+	BacklogDays int `json:"backlog_days,omitempty"`
+}
+
+// Validate reports each impossible value as a site.FieldError.
+func (c Config) Validate() error {
+	var checks site.Checks
+	c = c.withDefaults()
+	checks.Require(!strings.HasSuffix(c.Path, "/"), "path", "names a folder; name a file in it, such as %sjournal.db", c.Path)
+	checks.Within("retention_days", float64(c.RetentionDays), 1, maxDays)
+	checks.Within("history_days", float64(c.HistoryDays), 1, maxDays)
+	checks.Within("backlog_days", float64(c.BacklogDays), 1, maxDays)
+	return checks.Err()
+}
+
+// File is the path of the journal that c selects.
+func (c Config) File() string { return cmp.Or(c.Path, DefaultPath()) }
+
+func (c Config) withDefaults() Config {
+	return Config{
+		Path:          c.File(),
+		RetentionDays: cmp.Or(c.RetentionDays, defaultRetentionDays),
+		HistoryDays:   cmp.Or(c.HistoryDays, defaultHistoryDays),
+		BacklogDays:   cmp.Or(c.BacklogDays, defaultBacklogDays),
+	}
+}
+
+// DefaultPath is journal.db in the state directory that systemd gives the
+// service, else in the user's state folder, else in the working directory.
+func DefaultPath() string {
+	const name = "journal.db"
+	if dir, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":"); dir != "" {
+		return filepath.Join(dir, name)
+	}
+	if dir := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(dir) {
+		return filepath.Join(dir, "nadir", name)
+	}
+	if home, err := os.UserHomeDir(); err == nil {
+		return filepath.Join(home, ".local", "state", "nadir", name)
+	}
+	return name
+}

@@ -1,0 +1,335 @@
+// Package journal keeps the gateway's record in an SQLite file: events for
+// people and for MQTT, and what the gateway must remember across a restart.
+//
+// Callers only ever touch a bounded queue in memory. One goroutine moves it to
+// the disk, and everyone who waits for that goroutine waits for a bounded time,
+// so no fault of the disk can stop control.
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"nadir/control"
+	"nadir/site"
+)
+
+const (
+	// maxWait is the longest that one call holds the control loop.
+	maxWait = 50 * time.Millisecond
+	// Waits longer than slowWait count against cycleBudget, after which a cycle's
+	// remaining writes no longer wait for their record.
+	slowWait    = 10 * time.Millisecond
+	cycleBudget = 150 * time.Millisecond
+	// stallAfter is how long the disk may make no progress before it counts as hung.
+	stallAfter = 3 * time.Second
+	// slowCycles is how many cycles in a row must have sent a write ahead of its
+	// record before the disk counts as slow. Cycles without writes do not count.
+	slowCycles = 5
+	// patience bounds Open, Memory and Close, which are not on the loop.
+	patience = 10 * time.Second
+
+	// Above paceRows queued rows Event waits for the disk, which paces a simulation.
+	paceRows = 4096
+	// queueBytes bounds the queue. Writes and plans leave its last eighth to the
+	// small events that a restart depends on.
+	queueBytes = 32 << 20
+)
+
+var errClosed = errors.New("closed")
+
+// Journal is an open journal, and a control.Store. It is safe for concurrent
+// use, and other processes may have the same file open.
+type Journal struct {
+	config Config
+	wake   chan struct{}
+	calls  chan call
+	stop   chan struct{}
+	done   chan struct{}
+	stored chan struct{} // signalled after a commit, for the Outbox
+
+	mu        sync.Mutex
+	queue     []row
+	bytes     int
+	maxBytes  int
+	committed int64         // rows so far; the queue's rows follow them
+	progress  chan struct{} // closed and replaced after each attempt to commit
+	waiting   time.Time     // since when the queue has not moved
+	fault     error
+	closed    bool
+	now       time.Time // the gateway's time
+	lost      loss
+	pace      pace
+	outbox    outboxState
+}
+
+// loss counts the events that found the queue full.
+type loss struct {
+	count       int
+	first, last time.Time
+}
+
+// pace tracks how well the disk keeps up with Intend.
+type pace struct {
+	overdue      int64         // the last row that was not waited for to the end
+	spent        time.Duration // in slow waits, this cycle
+	wrote, late  bool          // this cycle
+	lateInSeries int           // cycles
+	lateSince    time.Time     // when that series began, by the wall clock
+}
+
+// Open opens or creates a journal. It refuses, without changing it, a file that
+// is not a journal or is of a newer format. A full or hung disk is no error: it
+// shows in Health, and the journal keeps trying.
+func Open(c Config) (*Journal, error) { return open(c, openStore) }
+
+func open(c Config, connect func(path string) (*store, error)) (*Journal, error) {
+	if err := c.Validate(); err != nil {
+		return nil, err
+	}
+	j := &Journal{
+		config: c.withDefaults(), maxBytes: queueBytes, progress: make(chan struct{}), calls: make(chan call),
+		wake: make(chan struct{}, 1), stored: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
+	}
+	opened := make(chan error, 1)
+	go (&writer{j: j, connect: connect}).run(opened)
+	select {
+	case err := <-opened:
+		if err != nil && !passing(err) {
+			_ = j.Close() // nothing is queued
+			return nil, j.named(err)
+		}
+	case <-time.After(patience):
+	}
+	return j, nil
+}
+
+// Path is the journal's file.
+func (j *Journal) Path() string { return j.config.Path }
+
+func (j *Journal) named(err error) error { return named(j.config.Path, err) }
+
+func named(path string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("journal %s: %w", path, err)
+}
+
+// Event queues an event. The outcome of a write replaces its intent.
+func (j *Journal) Event(e control.Event) {
+	r, err := encode(e)
+	if err != nil {
+		r = lossRow(e.Time, "an event of kind %s could not be stored: %v", e.Kind, err)
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.push(r)
+	// An outcome rides with the next intent, which halves the commits.
+	if r.kind != control.EventWrite || len(j.queue) >= batchRows {
+		signal(j.wake)
+	}
+	if len(j.queue) > paceRows && !j.stalled() {
+		j.await(j.committed+1, maxWait)
+	}
+}
+
+// Intend records a write as pending, and returns once that would survive the
+// death of the process. If the disk fails or falls behind it returns earlier,
+// with the record queued.
+func (j *Journal) Intend(at time.Time, w control.Write) {
+	w.Result = control.WritePending
+	r, _ := encode(control.Event{Time: at, Kind: control.EventWrite, Write: &w}) // text and finite numbers always encode
+	r.sending = true
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.push(r)
+	signal(j.wake)
+	p, target := &j.pace, j.committed+int64(len(j.queue))
+	p.wrote = true
+	if p.overdue <= j.committed && p.spent < cycleBudget {
+		began := time.Now()
+		j.await(target, maxWait)
+		if took := time.Since(began); took > slowWait {
+			p.spent += took
+		}
+	}
+	if j.committed < target {
+		p.overdue, p.late = target, true
+	}
+}
+
+// Cycle tells the journal the gateway's time, which retention goes by.
+func (j *Journal) Cycle(s control.Status) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.now = s.Time
+	p := &j.pace
+	if p.late {
+		if p.lateInSeries++; p.lateInSeries == 1 {
+			p.lateSince = time.Now()
+		}
+	} else if p.wrote {
+		p.lateInSeries = 0
+	}
+	p.spent, p.wrote, p.late = 0, false, false
+}
+
+// push queues a row, or counts it as lost.
+func (j *Journal) push(r row) {
+	limit := j.maxBytes
+	if r.kind == control.EventWrite || r.kind == control.EventPlan {
+		limit -= limit / 8
+	}
+	if j.closed || j.bytes+r.size() > limit {
+		if j.lost.count++; j.lost.count == 1 {
+			j.lost.first = r.time
+		}
+		j.lost.last = r.time
+		return
+	}
+	if len(j.queue) == 0 {
+		j.waiting = time.Now()
+	}
+	j.queue = append(j.queue, r)
+	j.bytes += r.size()
+}
+
+// await waits, with j.mu released, until target rows are committed, the disk
+// fails or the time is up.
+func (j *Journal) await(target int64, limit time.Duration) {
+	timer := time.NewTimer(limit)
+	defer timer.Stop()
+	for expired := false; !expired && j.committed < target && j.fault == nil; {
+		progress := j.progress
+		j.mu.Unlock()
+		select {
+		case <-progress:
+		case <-timer.C:
+			expired = true
+		}
+		j.mu.Lock()
+	}
+}
+
+func (j *Journal) stalled() bool { return len(j.queue) > 0 && time.Since(j.waiting) > stallAfter }
+
+// Health is nil while everything is being stored. It never waits for the disk.
+func (j *Journal) Health() error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	err := j.fault
+	switch {
+	case err != nil:
+	case j.stalled():
+		err = errors.New("the disk does not answer")
+	case j.lost.count > 0:
+		err = errors.New("the disk cannot keep up")
+	// An accelerated run gets through many cycles during one checkpoint, so the
+	// series must be long by the wall clock too.
+	case j.pace.lateInSeries >= slowCycles && time.Since(j.pace.lateSince) > stallAfter:
+		err = errors.New("the disk is slow: writes are sent before they are on record")
+	}
+	if err != nil && j.lost.count > 0 {
+		err = fmt.Errorf("%w; events are being lost", err)
+	}
+	return j.named(err)
+}
+
+// Flush returns nil once everything queued before the call is in the file.
+// Unlike Intend, it is for callers that would rather wait and know.
+func (j *Journal) Flush() error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	target := j.committed + int64(len(j.queue))
+	signal(j.wake)
+	for before := int64(-1); j.committed < target && j.committed > before; {
+		before = j.committed
+		j.await(target, patience)
+	}
+	switch {
+	case j.committed >= target:
+		return nil
+	case j.fault != nil:
+		return j.named(j.fault)
+	}
+	return j.named(errors.New("the disk does not answer"))
+}
+
+// Memory returns the last record of each unit, and the samples at or after a
+// time, in order. The gateway calls it as it starts, so it also closes the
+// record of the writes that the last process left in progress.
+func (j *Journal) Memory(since time.Time) ([]control.UnitRecord, []site.Sample, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	// Both fail on a full disk, which shows in Health and does not prevent reading.
+	_ = j.Flush()
+	_ = j.call(ctx, func(s *store) error { return s.transact(s.settle) })
+	type memory struct {
+		units   []control.UnitRecord
+		samples []site.Sample
+		err     error
+	}
+	result := make(chan memory, 1)
+	go func() {
+		var m memory
+		defer func() { result <- m }()
+		var r *Reader
+		if r, m.err = OpenReader(j.config.Path); m.err != nil {
+			return
+		}
+		defer r.Close()
+		if m.units, m.err = r.units(); m.err == nil {
+			m.samples, m.err = r.Samples(since, time.Time{})
+		}
+	}()
+	select {
+	case m := <-result:
+		return m.units, m.samples, m.err
+	case <-ctx.Done():
+		return nil, nil, j.named(errors.New("the disk does not answer"))
+	}
+}
+
+// Close stores what is queued and closes the file. It reports events that could
+// not be stored, and does not wait for a hung disk.
+func (j *Journal) Close() error {
+	j.mu.Lock()
+	first := !j.closed
+	j.closed = true
+	j.mu.Unlock()
+	if first {
+		close(j.stop)
+	}
+	for before := int64(-1); ; {
+		finished := false
+		select {
+		case <-j.done:
+			finished = true
+		case <-time.After(patience / 2):
+		}
+		j.mu.Lock()
+		committed, missing, fault := j.committed, len(j.queue)+j.lost.count, j.fault
+		j.mu.Unlock()
+		switch {
+		case !finished && committed > before:
+			before = committed
+		case missing == 0:
+			return nil
+		case fault != nil:
+			return j.named(fmt.Errorf("%d events were not stored: %w", missing, fault))
+		default:
+			return j.named(fmt.Errorf("%d events were not stored", missing))
+		}
+	}
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,109 @@
+package journal
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"nadir/control"
+)
+
+// Position is a place in the journal. The zero value is wherever forwarding
+// stopped last.
+type Position struct {
+	// Stream names the file's run of sequence numbers. A new file has a new one.
+	Stream string
+	id     int64
+}
+
+// Stored is an event that is to be forwarded.
+type Stored struct {
+	Position
+	// Seq rises by one from event to event, across restarts too.
+	Seq  int64
+	Time time.Time
+	Kind control.EventKind
+	// Body is the JSON of the field of control.Event that Kind names.
+	Body json.RawMessage
+}
+
+// Outbox is the journal as a queue for one forwarder: every event in order,
+// but for heartbeat writes.
+type Outbox struct{ j *Journal }
+
+type outboxState struct {
+	wanted bool
+	acked  Position
+}
+
+// Outbox makes the journal keep each event until it is acknowledged, within
+// Config.BacklogDays. If the file never had a forwarder, it begins with the next event.
+func (j *Journal) Outbox() *Outbox {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.outbox.wanted = true
+	signal(j.wake)
+	return &Outbox{j}
+}
+
+// Changed is signalled when this process has stored something. Events from
+// other processes are found only by calling Next.
+func (o *Outbox) Changed() <-chan struct{} { return o.j.stored }
+
+// Next returns up to limit events that follow a position and are not acknowledged.
+func (o *Outbox) Next(ctx context.Context, after Position, limit int) ([]Stored, error) {
+	o.j.mu.Lock()
+	acked := o.j.outbox.acked
+	o.j.mu.Unlock()
+	if after.Stream == "" || after.Stream == acked.Stream && after.id < acked.id {
+		after = acked
+	}
+	var events []Stored
+	err := o.j.call(ctx, func(s *store) (err error) {
+		events, err = s.unforwarded(after, limit)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return events, nil
+}
+
+// Acknowledge records that every event up to a position has been delivered.
+func (o *Outbox) Acknowledge(p Position) {
+	o.j.mu.Lock()
+	defer o.j.mu.Unlock()
+	o.j.outbox.acked = p
+}
+
+func (s *store) follow() error {
+	return s.exec(`UPDATE outbox SET forwarded = coalesce((SELECT id` + lastNumbered + `), 0) WHERE forwarded IS NULL`)
+}
+
+func (s *store) acknowledge(p Position) error {
+	return s.exec(`UPDATE outbox SET forwarded = max(forwarded, ?) WHERE stream = ?`, p.id, p.Stream)
+}
+
+func (s *store) unforwarded(after Position, limit int) ([]Stored, error) {
+	stmt, err := s.prepared(`SELECT (SELECT stream FROM outbox), id, seq, time_ns, kind, body FROM events
+		WHERE id > (SELECT max(forwarded, iif(stream = ?, ?, 0)) FROM outbox) AND seq IS NOT NULL ORDER BY id LIMIT ?`)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := stmt.QueryContext(context.Background(), after.Stream, after.id, limit)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var events []Stored
+	for rows.Next() {
+		var e Stored
+		var ns int64
+		if err := rows.Scan(&e.Stream, &e.id, &e.Seq, &ns, &e.Kind, (*[]byte)(&e.Body)); err != nil {
+			return nil, err
+		}
+		e.Time = fromNanos(ns)
+		events = append(events, e)
+	}
+	return events, rows.Err()
+}

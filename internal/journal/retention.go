@@ -1,0 +1,78 @@
+package journal
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	day = 24 * time.Hour
+	// pruneEvery is measured in the gateway's time.
+	pruneEvery = time.Hour
+	// pruneRows bounds one deletion, which a write may have to wait for.
+	pruneRows = 500
+)
+
+// cutoffs are the times, in nanoseconds, before which rows are deleted.
+type cutoffs struct{ events, backlog, samples int64 }
+
+func (s *store) cutoffs(c Config, now time.Time) (cut cutoffs, err error) {
+	if cut.events, err = s.daysBefore("events", now.UnixNano(), c.RetentionDays); err != nil {
+		return cut, err
+	}
+	if cut.backlog, err = s.daysBefore("events", cut.events, c.BacklogDays); err != nil {
+		return cut, err
+	}
+	cut.samples, err = s.daysBefore("samples", now.UnixNano(), c.HistoryDays)
+	return cut, err
+}
+
+// daysBefore goes back over days on record and skips the gaps between them, so
+// that neither a long shutdown nor a clock that jumps ahead empties the journal.
+func (s *store) daysBefore(table string, ns int64, days int) (int64, error) {
+	oldest, err := s.integer(`SELECT min(time_ns) FROM ` + table)
+	if err != nil || !oldest.Valid || ns < oldest.Int64+int64(days)*int64(day) {
+		return math.MinInt64, err
+	}
+	for range days {
+		latest, err := s.integer(`SELECT max(time_ns) FROM `+table+` WHERE time_ns <= ?`, ns)
+		if err != nil || !latest.Valid {
+			return math.MinInt64, err
+		}
+		ns = latest.Int64 - int64(day)
+	}
+	return ns, nil
+}
+
+// pruning is a deletion in progress. It walks the events by time, so that a
+// backlog which has to stay is passed over once.
+type pruning struct {
+	cutoffs
+	from int64
+}
+
+// prune deletes a bounded share of what is past its retention, and reports
+// whether that was the last.
+func (s *store) prune(p *pruning) (done bool, err error) {
+	next, err := s.integer(`SELECT time_ns FROM events WHERE time_ns > ? AND time_ns < ? ORDER BY time_ns LIMIT 1 OFFSET ?`,
+		p.from, p.events, pruneRows)
+	if err != nil {
+		return false, err
+	}
+	until := p.events
+	if next.Valid {
+		until = next.Int64
+	}
+	err = s.transact(func() error {
+		if err := s.exec(`DELETE FROM samples WHERE time_ns < ?`, p.samples); err != nil {
+			return err
+		}
+		return s.exec(`DELETE FROM events WHERE time_ns >= ? AND time_ns < ? AND id IS NOT (SELECT id`+lastNumbered+`)
+			AND (seq IS NULL OR time_ns < ? OR id <= coalesce((SELECT forwarded FROM outbox), id))`, p.from, until, p.backlog)
+	})
+	if err != nil {
+		return false, err
+	}
+	p.from = until
+	return !next.Valid, nil
+}
