@@ -1,0 +1,128 @@
+package telemetry
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"nadir/site"
+)
+
+const (
+	defaultIntervalS  = 2
+	defaultQueue      = 1000
+	defaultKeepAliveS = 15
+	defaultGroup      = "nadir"
+)
+
+// Config is the mqtt section of a site file. Only URL is required. It holds
+// where secrets are found, never a secret, so it may be printed.
+type Config struct {
+	// URL is mqtt://HOST:PORT or, with TLS, mqtts://HOST:PORT. The schemes tcp,
+	// ssl, tls, ws and wss are accepted too.
+	URL string `json:"url"`
+	// ClientID defaults to nadir-SITE.
+	ClientID string `json:"client_id,omitempty"`
+	Username string `json:"username,omitempty"`
+	// PasswordFile and PasswordEnv name the file or the environment variable
+	// that holds the password.
+	PasswordFile string `json:"password_file,omitempty"`
+	PasswordEnv  string `json:"password_env,omitempty"`
+	TLS          *TLS   `json:"tls,omitempty"`
+	// IntervalS is the least time between measurements, in the gateway's time.
+	IntervalS float64 `json:"interval_s,omitempty"`
+	// Queue is how many cycles' measurements may wait for the broker.
+	Queue int `json:"queue,omitempty"`
+	// KeepAliveS is the MQTT keep-alive, and how long the broker may take to
+	// acknowledge a message.
+	KeepAliveS int `json:"keep_alive_s,omitempty"`
+	// Sparkplug also publishes the measurements as a Sparkplug B edge node, whose
+	// group is SparkplugGroup and whose name is the site's.
+	Sparkplug      bool   `json:"sparkplug,omitempty"`
+	SparkplugGroup string `json:"sparkplug_group,omitempty"`
+}
+
+// TLS names PEM files. Without CAFile the system's authorities are trusted.
+type TLS struct {
+	CAFile   string `json:"ca_file,omitempty"`
+	CertFile string `json:"cert_file,omitempty"`
+	KeyFile  string `json:"key_file,omitempty"`
+	// ServerName is the name in the broker's certificate, if not the URL's host.
+	ServerName string `json:"server_name,omitempty"`
+}
+
+// Validate reports each impossible value as a site.FieldError. It reads no file.
+func (c Config) Validate() error {
+	var checks site.Checks
+	c = c.withDefaults()
+	broker, err := parseBroker(c.URL)
+	checks.Nest("url", err)
+	checks.Require(c.PasswordFile == "" || c.PasswordEnv == "", "password_env", "give password_file or password_env, not both")
+	checks.Require(c.Username != "" || c.PasswordFile+c.PasswordEnv == "", "username", "is needed with a password")
+	checks.Require(printable(c.ClientID), "client_id", "must be at most 200 printable characters")
+	checks.Require(printable(c.Username), "username", "must be at most 200 printable characters")
+	checks.Require(printable(c.SparkplugGroup), "sparkplug_group", "must be at most 200 printable characters")
+	if c.TLS != nil {
+		checks.Require(err != nil || encrypted(broker), "tls", "has no effect unless the url begins with mqtts:// or wss://")
+		checks.Require((c.TLS.CertFile == "") == (c.TLS.KeyFile == ""), "tls", "needs cert_file and key_file together")
+	}
+	checks.Within("interval_s", c.IntervalS, 0.01, 3600)
+	checks.Within("queue", float64(c.Queue), 1, 20000)
+	checks.Within("keep_alive_s", float64(c.KeepAliveS), 2, 600)
+	return checks.Err()
+}
+
+func (c Config) withDefaults() Config {
+	c.IntervalS = cmp.Or(c.IntervalS, defaultIntervalS)
+	c.Queue = cmp.Or(c.Queue, defaultQueue)
+	c.KeepAliveS = cmp.Or(c.KeepAliveS, defaultKeepAliveS)
+	c.SparkplugGroup = cmp.Or(c.SparkplugGroup, defaultGroup)
+	return c
+}
+
+func printable(s string) bool {
+	return len(s) <= 200 && !strings.ContainsFunc(s, func(r rune) bool { return !unicode.IsPrint(r) })
+}
+
+// parseBroker returns the URL with its port filled in. Its errors never quote
+// the text, in which someone may have put a password.
+func parseBroker(text string) (*url.URL, error) {
+	const form = "must be like mqtt://HOST:1883 or mqtts://HOST:8883"
+	if strings.Contains(text, "@") {
+		return nil, errors.New("must not hold credentials; use username with password_file or password_env")
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Hostname() == "" || u.RawQuery != "" || u.Fragment != "" {
+		return nil, errors.New(form)
+	}
+	var port string
+	switch u.Scheme {
+	case "mqtt", "tcp":
+		port = "1883"
+	case "mqtts", "ssl", "tls":
+		port = "8883"
+	case "ws":
+		port = "80"
+	case "wss":
+		port = "443"
+	default:
+		return nil, errors.New(form)
+	}
+	if !strings.HasPrefix(u.Scheme, "ws") && strings.Trim(u.Path, "/") != "" {
+		return nil, errors.New("must not have a path; topics always begin with nadir/SITE/")
+	}
+	port = cmp.Or(u.Port(), port)
+	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
+		return nil, errors.New("needs a port from 1 to 65535")
+	}
+	u.Host = net.JoinHostPort(u.Hostname(), port)
+	return u, nil
+}
+
+func encrypted(u *url.URL) bool {
+	return u.Scheme == "mqtts" || u.Scheme == "ssl" || u.Scheme == "tls" || u.Scheme == "wss"
+}
