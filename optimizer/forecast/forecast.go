@@ -85,7 +85,7 @@ func New(s site.Site) *Forecaster {
 		calibrator: calibrator{epsilon: s.Forecast.Epsilon},
 		risk:       newRiskWindow(s.Forecast.Epsilon),
 	}
-	f.history.limit = max(windowSteps(f.step), s.Forecast.MinHistorySteps+1)
+	f.history.limit = max(windowSteps(f.step), 2*s.Forecast.MinHistorySteps)
 	f.capacityMW = f.windRatedMW
 	for _, g := range s.Generators {
 		f.capacityMW += g.RatedMW

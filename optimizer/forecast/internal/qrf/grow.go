@@ -15,7 +15,7 @@ const (
 	edgeSample = 512
 	// maxBag bounds the rows of one tree, and with them a forest's time and memory.
 	maxBag = 2048
-	// triedFeatures is how many features compete for each split.
+	// triedFeatures is how many features compete for each split; more are tried if none of them can split.
 	triedFeatures = 3
 )
 
@@ -144,7 +144,10 @@ func (g *grower) bestSplit(rows []example, mean float64) (feature int, bin uint8
 	order := [MaxFeatures]int{0, 1, 2, 3, 4, 5, 6, 7}
 	g.random.Shuffle(len(g.edges), func(i, j int) { order[i], order[j] = order[j], order[i] })
 	var bestGain float64
-	for _, f := range order[:min(triedFeatures, len(g.edges))] {
+	for tried, f := range order[:len(g.edges)] {
+		if ok && tried >= triedFeatures {
+			break
+		}
 		var byBin [bins]tally
 		for i := range rows {
 			deviation := float64(rows[i].target) - mean
