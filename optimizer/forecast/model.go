@@ -68,14 +68,15 @@ func train(ctx context.Context, values []pair, config site.Forecast, horizon int
 	targets := make([]float32, len(values))
 	for series := range m.forests {
 		m.lowest[series], m.highest[series] = extremes(values, series)
-		table := featureTable(values, series)
+		columns := featureColumns(values, series)
+		table, skip := qrf.NewTable(columns), rowsToSkip(columns)
 		for k := range horizon {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
 			for i := range values {
 				targets[i] = float32(math.NaN())
-				if end := i + k + 1; end < len(values) {
+				if end := i + k + 1; end < len(values) && !skip[i] {
 					targets[i] = float32(values[end][series] - values[i][series])
 				}
 			}
@@ -93,7 +94,7 @@ func (m *Model) forest(series, k int) *qrf.Forest {
 	return m.forests[series][min(k, len(m.forests[series])-1)]
 }
 
-func featureTable(values []pair, series int) *qrf.Table {
+func featureColumns(values []pair, series int) [][]float32 {
 	columns := make([][]float32, numFeatures)
 	for j := range columns {
 		columns[j] = make([]float32, len(values))
@@ -108,7 +109,27 @@ func featureTable(values []pair, series int) *qrf.Table {
 			columns[j][i] = x
 		}
 	}
-	return qrf.NewTable(columns)
+	return columns
+}
+
+// rowsToSkip marks the rows with a gap among their lags, which would blur the leaves
+// that they fell in. Where gaps are so frequent that most rows have one, all rows serve.
+func rowsToSkip(columns [][]float32) []bool {
+	skip := make([]bool, len(columns[0]))
+	var known, complete int
+	for i, unrest := range columns[lags] {
+		if skip[i] = math.IsNaN(float64(unrest)); !skip[i] {
+			complete++
+		}
+		if !math.IsNaN(float64(columns[0][i])) {
+			known++
+		}
+	}
+	// A run without gaps has lags − 1 incomplete rows, so this leaves a complete row with a known successor.
+	if complete <= known/2 {
+		clear(skip)
+	}
+	return skip
 }
 
 // features restates the lagged values in the form in which trees can split on
