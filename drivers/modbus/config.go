@@ -1,0 +1,149 @@
+package modbus
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"nadir/drivers/modbus/internal/wire"
+	"nadir/site"
+)
+
+const (
+	defaultTimeoutS    = 1
+	defaultMaxBackoffS = 10
+	maxSerialUnit      = 247
+)
+
+// Config says how to reach one device.
+type Config struct {
+	// URL is tcp://HOST[:502], tls://HOST[:802], rtu+tcp://HOST:PORT or rtu:///dev/PORT.
+	URL  string `json:"url"`
+	Unit uint8  `json:"unit"`
+	// Map refers to the device's register map. The driver does not load it.
+	Map string `json:"map"`
+	// TimeoutS is the wait for a connection or a reply; 0 means 1 s.
+	TimeoutS float64 `json:"timeout_s,omitempty"`
+	// PauseS is the silence that the device needs between a reply and the next request.
+	PauseS float64 `json:"pause_s,omitempty"`
+	// MaxBackoffS is the longest wait before a silent device is tried again; 0 means 10 s.
+	MaxBackoffS float64 `json:"max_backoff_s,omitempty"`
+	// ReadOnly makes the driver refuse every write.
+	ReadOnly bool   `json:"read_only,omitempty"`
+	Serial   Serial `json:"serial,omitzero"`
+	TLS      TLS    `json:"tls,omitzero"`
+}
+
+// Serial sets a serial line. The zero value is the standard's: 19200 baud, even parity, one stop bit.
+type Serial struct {
+	Baud int `json:"baud,omitempty"`
+	// Parity is even, odd or none.
+	Parity   string `json:"parity,omitempty"`
+	StopBits int    `json:"stop_bits,omitempty"`
+}
+
+// TLS names the PEM files of a tls:// link. The device's certificate is always verified.
+type TLS struct {
+	// CAFile holds the authority that signed the device's certificate; without it, the system's are used.
+	CAFile   string `json:"ca_file,omitempty"`
+	CertFile string `json:"cert_file,omitempty"`
+	KeyFile  string `json:"key_file,omitempty"`
+	// ServerName is the name in the device's certificate, if it is not the URL's host.
+	ServerName string `json:"server_name,omitempty"`
+}
+
+// Validate reports each impossible value as a site.FieldError. It opens no file.
+func (c Config) Validate() error {
+	var checks site.Checks
+	scheme, _, err := splitURL(c.URL)
+	checks.Nest("url", err)
+	if err == nil {
+		checks.Require(!strings.HasPrefix(scheme, "rtu") || c.Unit >= 1 && c.Unit <= maxSerialUnit,
+			"unit", "is %d; on a serial line it must be between 1 and %d, as 0 would address every device", c.Unit, maxSerialUnit)
+		checks.Require(scheme == "rtu" || c.Serial == Serial{}, "serial", "applies only to an rtu:// URL")
+		checks.Require(scheme == "tls" || c.TLS == TLS{}, "tls", "applies only to a tls:// URL")
+	}
+	checks.Within("timeout_s", c.TimeoutS, 0, 60)
+	checks.Within("pause_s", c.PauseS, 0, 10)
+	checks.Within("max_backoff_s", c.MaxBackoffS, 0, 3600)
+	line := c.Serial.line()
+	checks.Within("serial.baud", float64(line.Baud), 300, 4e6)
+	checks.Require(slices.Contains([]string{"even", "odd", "none"}, line.Parity), "serial.parity", "is %q; it must be even, odd or none", line.Parity)
+	checks.Within("serial.stop_bits", float64(line.StopBits), 1, 2)
+	checks.Require((c.TLS.CertFile == "") == (c.TLS.KeyFile == ""), "tls", "needs both cert_file and key_file, or neither")
+	return checks.Err()
+}
+
+func (s Serial) line() wire.Line {
+	return wire.Line{Baud: cmp.Or(s.Baud, 19200), Parity: cmp.Or(s.Parity, "even"), StopBits: cmp.Or(s.StopBits, 1)}
+}
+
+// splitURL returns the scheme, and HOST:PORT or the path of a serial port.
+func splitURL(text string) (scheme, address string, err error) {
+	wrong := fmt.Errorf("%q is not one of tcp://HOST:PORT, tls://HOST:PORT, rtu+tcp://HOST:PORT and rtu:///dev/PORT", text)
+	u, err := url.Parse(text)
+	if err != nil || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
+		return "", "", wrong
+	}
+	port := u.Port()
+	switch u.Scheme {
+	case "rtu":
+		if u.Host != "" || u.Path == "" {
+			return "", "", wrong
+		}
+		return u.Scheme, filepath.Clean(u.Path), nil
+	case "tcp":
+		port = cmp.Or(port, "502")
+	case "tls":
+		port = cmp.Or(port, "802")
+	case "rtu+tcp":
+	default:
+		return "", "", wrong
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	if err != nil || u.Hostname() == "" || strings.Trim(u.Path, "/") != "" {
+		return "", "", wrong
+	}
+	return u.Scheme, net.JoinHostPort(strings.ToLower(u.Hostname()), strconv.FormatUint(number, 10)), nil
+}
+
+// load reads the certificates; relative paths start at dir.
+func (t TLS) load(dir, address string) (*tls.Config, error) {
+	in := func(path string) string {
+		if filepath.IsAbs(path) {
+			return path
+		}
+		return filepath.Join(dir, path)
+	}
+	host, _, err := net.SplitHostPort(address)
+	if err != nil {
+		return nil, err
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: cmp.Or(t.ServerName, host)}
+	if t.CAFile != "" {
+		pem, err := os.ReadFile(in(t.CAFile))
+		if err != nil {
+			return nil, fmt.Errorf("tls.ca_file: %w", err)
+		}
+		config.RootCAs = x509.NewCertPool()
+		if !config.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("tls.ca_file: %s holds no PEM certificate", in(t.CAFile))
+		}
+	}
+	if t.CertFile != "" {
+		pair, err := tls.LoadX509KeyPair(in(t.CertFile), in(t.KeyFile))
+		if err != nil {
+			return nil, fmt.Errorf("tls.cert_file and key_file: %w", err)
+		}
+		config.Certificates = []tls.Certificate{pair}
+	}
+	return config, nil
+}

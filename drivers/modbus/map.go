@@ -1,0 +1,211 @@
+package modbus
+
+import (
+	"strings"
+
+	"nadir/site"
+)
+
+// MapVersion is the version of the map format that this package reads.
+const MapVersion = 1
+
+// Map says where a device keeps its points and how it encodes them.
+// It must not be changed once a Device or a Server uses it.
+type Map struct {
+	Version int    `json:"version"`
+	Name    string `json:"name,omitempty"`
+	// Addressing is the notation of every address in the map. It has no default.
+	Addressing Addressing `json:"addressing"`
+	// Order applies to each point that states none; "" means ABCD.
+	Order Order `json:"order,omitempty"`
+	// WriteFunction is 6 or 16 for a device that accepts only that function for
+	// registers, and so only 5 or 15 for coils. 0 takes the shortest that fits.
+	WriteFunction int `json:"write_function,omitempty"`
+	// MaxGap is how many unlisted addresses a read may span to join two points.
+	MaxGap int `json:"max_gap,omitempty"`
+	// MaxBlock is the most registers or bits to read at once; 0 means the protocol's limit.
+	MaxBlock int `json:"max_block,omitempty"`
+	// RatedMW and NominalHz are the base of a droop in MW/Hz.
+	RatedMW   float64 `json:"rated_mw,omitempty"`
+	NominalHz float64 `json:"nominal_hz,omitempty"`
+	Points    []Point `json:"points"`
+}
+
+// Point is one value of a device. Its value is
+//
+//	raw × 10^(the ScaleFactor point) × Scale + Offset
+//
+// unless Enum translates it or Droop converts it further.
+type Point struct {
+	Name site.Point `json:"name"`
+	// Label is the vendor's name for the point.
+	Label string `json:"label,omitempty"`
+	// Table defaults to Holding. A Modicon address implies it.
+	Table   Table   `json:"table,omitempty"`
+	Address Literal `json:"address"`
+	// Type may be left out for a coil, a discrete input, a Bit or a SunSpec point.
+	Type  Type  `json:"type,omitempty"`
+	Order Order `json:"order,omitempty"`
+	// Bit makes the point a field of Bits bits (1 unless stated), of which Bit is the
+	// lowest. Bit 0 is the least significant.
+	Bit  *int `json:"bit,omitempty"`
+	Bits int  `json:"bits,omitempty"`
+	// Scale is 1 if nil.
+	Scale  *float64 `json:"scale,omitempty"`
+	Offset float64  `json:"offset,omitempty"`
+	// ScaleFactor names the point that holds this one's power of ten.
+	ScaleFactor site.Point `json:"scale_factor,omitempty"`
+	// Unit is the unit of the scaled value, for display.
+	Unit string `json:"unit,omitempty"`
+	// Unavailable lists the raw values that mean "not available". If nil, it is
+	// the lowest value of a signed type and the highest of an unsigned one.
+	Unavailable []Literal `json:"unavailable,omitzero"`
+	// Enum translates raw values to numbers, true, false or names of a
+	// site.UnitState. A raw value that it lacks is bad.
+	Enum map[string]string `json:"enum,omitempty"`
+	// Labels names raw values, for display.
+	Labels map[string]string `json:"labels,omitempty"`
+	// Droop is the form in which the device holds a droop. The point's value is in percent.
+	Droop DroopForm `json:"droop,omitempty"`
+	// NoDroop is the raw value that stands for site.NoDroop.
+	NoDroop Literal `json:"no_droop,omitempty"`
+
+	// Access defaults to ReadOnly.
+	Access Access `json:"access,omitempty"`
+	// Min and Max limit what may be written, in the point's own unit.
+	Min *float64 `json:"min,omitempty"`
+	Max *float64 `json:"max,omitempty"`
+	// WriteTable and WriteAddress are where writes go, if not where the value is read.
+	WriteTable   Table   `json:"write_table,omitempty"`
+	WriteAddress Literal `json:"write_address,omitempty"`
+	// RevertAfterS is how long the device keeps a written value; 0 is for ever.
+	RevertAfterS float64 `json:"revert_after_s,omitempty"`
+	// Before and After are the steps around each write, such as select and commit.
+	Before []Step `json:"before,omitempty"`
+	After  []Step `json:"after,omitempty"`
+	// EnabledBy names points that must all be 1 for this one to be in effect. A
+	// write sets them. While one is not 1, a droop reads as site.NoDroop, and any
+	// other point as WhenDisabled, or as bad if that is nil.
+	EnabledBy    []site.Point `json:"enabled_by,omitempty"`
+	WhenDisabled *float64     `json:"when_disabled,omitempty"`
+}
+
+// Step writes a value to a point, or waits for a point to show one.
+type Step struct {
+	Point  site.Point `json:"point"`
+	Write  *float64   `json:"write,omitempty"`
+	Expect *float64   `json:"expect,omitempty"`
+	// TimeoutS limits the wait for Expect; 0 means 2 s.
+	TimeoutS float64 `json:"timeout_s,omitempty"`
+}
+
+// Literal is a number or an address exactly as it was written, so that 00017 is
+// never taken for octal and no digit of a 64-bit pattern is lost.
+type Literal string
+
+// UnmarshalYAML keeps a scalar's text.
+func (l *Literal) UnmarshalYAML(text []byte) error {
+	value, _, _ := strings.Cut(string(text), "#")
+	*l = Literal(strings.Trim(value, " \t\r\n\"'"))
+	return nil
+}
+
+// Addressing is a notation for addresses.
+type Addressing string
+
+// The notations, each with its way to write the first holding register.
+const (
+	ZeroBased Addressing = "zero-based" // 0, as on the wire
+	OneBased  Addressing = "one-based"  // 1
+	Modicon   Addressing = "modicon"    // 40001 or 400001; the first digit is the table
+	// SunSpec addresses are MODEL.POINT or MODEL+OFFSET, and are found by
+	// discovery. A bare number is zero-based.
+	SunSpec Addressing = "sunspec"
+)
+
+// Table is one of a device's four address spaces.
+type Table string
+
+// The tables.
+const (
+	Coil     Table = "coil"
+	Discrete Table = "discrete"
+	Input    Table = "input"
+	Holding  Table = "holding"
+)
+
+// Type is how a value lies in registers.
+type Type string
+
+// The types. A Bool in a register is true unless the register is 0.
+const (
+	Bool    Type = "bool"
+	Int16   Type = "int16"
+	Uint16  Type = "uint16"
+	Int32   Type = "int32"
+	Uint32  Type = "uint32"
+	Int64   Type = "int64"
+	Uint64  Type = "uint64"
+	Float32 Type = "float32"
+	Float64 Type = "float64"
+)
+
+// Registers is the size of the type, or 0 if it is not a type.
+func (t Type) Registers() int {
+	switch t {
+	case Bool, Int16, Uint16:
+		return 1
+	case Int32, Uint32, Float32:
+		return 2
+	case Int64, Uint64, Float64:
+		return 4
+	}
+	return 0
+}
+
+// Order is the order on the wire of a 32-bit value's bytes, A being the most
+// significant. Other sizes swap their words and bytes in the same way.
+type Order string
+
+// The orders.
+const (
+	ABCD Order = "ABCD" // high word first; the usual order
+	CDAB Order = "CDAB" // low word first
+	BADC Order = "BADC" // high word first, bytes swapped in each register
+	DCBA Order = "DCBA" // low word first, bytes swapped
+)
+
+// Access says whether a point is read, written or both.
+type Access string
+
+// The kinds of access.
+const (
+	ReadOnly  Access = "r"
+	ReadWrite Access = "rw"
+	WriteOnly Access = "w"
+)
+
+// DroopForm is a way to state a droop.
+type DroopForm string
+
+// The forms of droop. A point named droop_pct is DroopPct unless it says otherwise.
+const (
+	DroopPct     DroopForm = "pct"
+	DroopPU      DroopForm = "pu"
+	DroopMWPerHz DroopForm = "mw_per_hz"
+)
+
+// Validate reports each impossible value as a site.FieldError.
+func (m Map) Validate() error {
+	_, err := m.compile(nil)
+	return err
+}
+
+// Infos describes the points, in the map's order. It is nil if the map is not valid.
+func (m Map) Infos() []site.PointInfo {
+	l, err := m.compile(nil)
+	if err != nil {
+		return nil
+	}
+	return l.infos()
+}
