@@ -2,6 +2,7 @@ package journal
 
 import (
 	"context"
+	"database/sql"
 	"encoding/json"
 	"time"
 
@@ -52,10 +53,7 @@ func (o *Outbox) Changed() <-chan struct{} { return o.j.stored }
 
 // Next returns up to limit events that follow a position and are not acknowledged.
 func (o *Outbox) Next(ctx context.Context, after Position, limit int) ([]Stored, error) {
-	o.j.mu.Lock()
-	acked := o.j.outbox.acked
-	o.j.mu.Unlock()
-	if after.Stream == "" || after.Stream == acked.Stream && after.id < acked.id {
+	if acked := o.acked(); after.Stream == "" || after.Stream == acked.Stream && after.id < acked.id {
 		after = acked
 	}
 	var events []Stored
@@ -69,12 +67,37 @@ func (o *Outbox) Next(ctx context.Context, after Position, limit int) ([]Stored,
 	return events, nil
 }
 
+// Backlog counts the stored events that are not acknowledged.
+func (o *Outbox) Backlog(ctx context.Context) (int64, error) {
+	acked := o.acked()
+	var n sql.NullInt64
+	err := o.j.call(ctx, func(s *store) (err error) {
+		n, err = s.integer(`SELECT (SELECT seq`+lastNumbered+`) - seq + 1`+notForwarded+` LIMIT 1`, acked.Stream, acked.id)
+		return err
+	})
+	if err != nil {
+		return 0, err
+	}
+	return n.Int64, nil
+}
+
+func (o *Outbox) acked() Position {
+	o.j.mu.Lock()
+	defer o.j.mu.Unlock()
+	return o.j.outbox.acked
+}
+
 // Acknowledge records that every event up to a position has been delivered.
 func (o *Outbox) Acknowledge(p Position) {
 	o.j.mu.Lock()
 	defer o.j.mu.Unlock()
 	o.j.outbox.acked = p
 }
+
+// notForwarded ends a query for the events after the stored position, and after
+// the stream and id that are its two parameters.
+const notForwarded = ` FROM events
+	WHERE id > (SELECT max(forwarded, iif(stream = ?, ?, 0)) FROM outbox) AND seq IS NOT NULL ORDER BY id`
 
 func (s *store) follow() error {
 	return s.exec(`UPDATE outbox SET forwarded = coalesce((SELECT id` + lastNumbered + `), 0) WHERE forwarded IS NULL`)
@@ -85,8 +108,7 @@ func (s *store) acknowledge(p Position) error {
 }
 
 func (s *store) unforwarded(after Position, limit int) ([]Stored, error) {
-	stmt, err := s.prepared(`SELECT (SELECT stream FROM outbox), id, seq, time_ns, kind, body FROM events
-		WHERE id > (SELECT max(forwarded, iif(stream = ?, ?, 0)) FROM outbox) AND seq IS NOT NULL ORDER BY id LIMIT ?`)
+	stmt, err := s.prepared(`SELECT (SELECT stream FROM outbox), id, seq, time_ns, kind, body` + notForwarded + ` LIMIT ?`)
 	if err != nil {
 		return nil, err
 	}

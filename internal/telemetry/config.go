@@ -14,7 +14,7 @@ import (
 
 const (
 	defaultIntervalS  = 2
-	defaultQueue      = 1000
+	defaultQueue      = 300
 	defaultKeepAliveS = 15
 	defaultGroup      = "nadir"
 )
@@ -71,7 +71,7 @@ func (c Config) Validate() error {
 		checks.Require((c.TLS.CertFile == "") == (c.TLS.KeyFile == ""), "tls", "needs cert_file and key_file together")
 	}
 	checks.Within("interval_s", c.IntervalS, 0.01, 3600)
-	checks.Within("queue", float64(c.Queue), 1, 20000)
+	checks.Within("queue", float64(c.Queue), 1, 5000)
 	checks.Within("keep_alive_s", float64(c.KeepAliveS), 2, 600)
 	return checks.Err()
 }

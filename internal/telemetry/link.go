@@ -1,0 +1,243 @@
+package telemetry
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/url"
+	"sync"
+	"time"
+
+	mqtt "github.com/eclipse/paho.mqtt.golang"
+	"github.com/eclipse/paho.mqtt.golang/packets"
+)
+
+const (
+	firstRetry = 250 * time.Millisecond
+	lastRetry  = 10 * time.Second
+	// maxIncomingBytes bounds what the broker can make us hold.
+	maxIncomingBytes = 2 << 20
+	// deafFor is how long subscriptions wait after a message beyond that bound. A
+	// retained one would otherwise end every connection as soon as it began.
+	deafFor = 10 * time.Minute
+)
+
+// message is one MQTT publication.
+type message struct {
+	topic    string
+	qos      byte
+	retained bool
+	payload  []byte
+}
+
+// speaker is what a link carries: the JSON topics or Sparkplug.
+type speaker interface {
+	// will is called once for each CONNECT packet.
+	will() message
+	// serve publishes until the session fails or, after closing is closed,
+	// until it has said all that it has to; then it returns nil.
+	serve(s *session, closing <-chan struct{}) error
+}
+
+// link keeps one client connected. It makes a new paho client for each
+// connection and never uses paho's own reconnection or store, which drop QoS 0
+// messages silently and replay the others out of order.
+type link struct {
+	config   Config
+	dir      string
+	broker   *url.URL
+	clientID string
+	log      *slog.Logger
+	// deafUntil belongs to the goroutine of run.
+	deafUntil time.Time
+
+	mu        sync.Mutex
+	connected bool
+	fault     error
+}
+
+// run returns when ctx ends or, once closing is closed, after one last session.
+func (l *link) run(ctx context.Context, closing <-chan struct{}, sp speaker) {
+	for wait := firstRetry; ctx.Err() == nil; wait = min(2*wait, lastRetry) {
+		last, began := closed(closing), time.Now()
+		err := l.session(ctx, closing, sp)
+		l.setState(false, err)
+		if err == nil || last {
+			return
+		}
+		if errors.Is(err, packets.ErrPacketTooLarge) {
+			l.deafUntil = time.Now().Add(deafFor)
+			l.log.Warn("MQTT message too large; not subscribing for a while", "limit_bytes", maxIncomingBytes, "for", deafFor)
+		}
+		if time.Since(began) > 2*lastRetry {
+			wait = firstRetry
+		}
+		select {
+		case <-time.After(wait):
+		case <-closing:
+		}
+	}
+}
+
+func closed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
+// setState logs only changes, so that a long outage is two lines.
+func (l *link) setState(connected bool, fault error) {
+	l.mu.Lock()
+	before := l.fault
+	l.connected, l.fault = connected, fault
+	l.mu.Unlock()
+	if connected {
+		l.log.Info("MQTT connected")
+	} else if fault != nil && (before == nil || rootCause(before) != rootCause(fault)) {
+		l.log.Warn("MQTT is down", "error", fault)
+	}
+}
+
+// rootCause leaves out the local port, which differs from try to try.
+func rootCause(err error) string {
+	var op *net.OpError
+	if errors.As(err, &op) {
+		return op.Err.Error()
+	}
+	return err.Error()
+}
+
+func (l *link) state() (connected bool, fault error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.fault != nil {
+		return false, fmt.Errorf("MQTT broker %s: %w", l.broker.Host, l.fault)
+	}
+	return l.connected, nil
+}
+
+// session is one connection. Nothing in it waits longer than timeout, or past the end of ctx.
+type session struct {
+	ctx     context.Context
+	link    *link
+	client  mqtt.Client
+	timeout time.Duration
+}
+
+func (l *link) session(ctx context.Context, closing <-chan struct{}, sp speaker) error {
+	secrets, err := l.config.credentials(l.dir)
+	if err != nil {
+		return err
+	}
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	s := &session{ctx: ctx, link: l, timeout: time.Duration(l.config.KeepAliveS) * time.Second}
+	conn, err := l.dial(ctx, secrets.tls, s.timeout)
+	if err != nil {
+		return err
+	}
+	// Closing the socket is what frees paho from a broker that has stopped reading.
+	context.AfterFunc(ctx, func() { conn.Close() })
+	will := sp.will()
+	s.client = mqtt.NewClient(mqtt.NewClientOptions().AddBroker(l.broker.String()).
+		SetCustomOpenConnectionFn(func(*url.URL, mqtt.ClientOptions) (net.Conn, error) { return conn, nil }).
+		SetProtocolVersion(4).SetCleanSession(true).SetAutoReconnect(false).
+		SetClientID(l.clientID).SetUsername(l.config.Username).SetPassword(secrets.password).
+		SetBinaryWill(will.topic, will.payload, will.qos, will.retained).
+		SetKeepAlive(s.timeout).SetPingTimeout(s.timeout).SetConnectTimeout(s.timeout).SetWriteTimeout(s.timeout).
+		SetMaxIncomingPacketSize(maxIncomingBytes).SetLogger(slog.New(slog.DiscardHandler)).
+		SetConnectionLostHandler(func(_ mqtt.Client, err error) { end(fmt.Errorf("connection lost: %w", err)) }))
+	if err := s.wait(s.client.Connect()); err != nil {
+		return err
+	}
+	if err := sp.serve(s, closing); err != nil {
+		if !s.client.IsConnectionOpen() { // paho is about to say why
+			select {
+			case <-ctx.Done():
+			case <-time.After(time.Second):
+			}
+		}
+		return cmp.Or(context.Cause(ctx), err)
+	}
+	const graceMS = 1000
+	s.client.Disconnect(graceMS)
+	return nil
+}
+
+func (l *link) dial(ctx context.Context, config *tls.Config, timeout time.Duration) (net.Conn, error) {
+	dialer := &net.Dialer{Timeout: timeout}
+	switch {
+	case l.broker.Scheme == "ws" || l.broker.Scheme == "wss":
+		return mqtt.NewWebsocket(l.broker.String(), config, timeout, nil, nil)
+	case encrypted(l.broker):
+		return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", l.broker.Host)
+	}
+	return dialer.DialContext(ctx, "tcp", l.broker.Host)
+}
+
+// established marks the link healthy. A speaker calls it once the broker has
+// taken its first words, since accepting the connection proves little.
+func (s *session) established() { s.link.setState(true, nil) }
+
+func (s *session) silent() error { return fmt.Errorf("no acknowledgement within %s", s.timeout) }
+
+func (s *session) wait(token mqtt.Token) error {
+	select {
+	case <-token.Done():
+		return token.Error()
+	case <-s.ctx.Done():
+		return context.Cause(s.ctx)
+	case <-time.After(s.timeout):
+		return s.silent()
+	}
+}
+
+// begin hands a message to paho. Paho's Publish can block until its write
+// time-out even after the connection has gone, so it runs aside.
+func (s *session) begin(m message) (mqtt.Token, error) {
+	result := make(chan mqtt.Token, 1)
+	go func() { result <- s.client.Publish(m.topic, m.qos, m.retained, m.payload) }()
+	select {
+	case token := <-result:
+		return token, nil
+	case <-s.ctx.Done():
+		return nil, context.Cause(s.ctx)
+	}
+}
+
+// publish returns once a message is acknowledged or, at QoS 0, written.
+func (s *session) publish(m message) error {
+	token, err := s.begin(m)
+	if err != nil {
+		return err
+	}
+	return s.wait(token)
+}
+
+// subscribe passes a topic's messages to handle, which must return at once. A
+// refusal is logged and is no error: publishing matters more.
+func (s *session) subscribe(topic string, handle func(payload []byte)) error {
+	subscribe := func() error {
+		token := s.client.Subscribe(topic, 1, func(_ mqtt.Client, m mqtt.Message) { handle(m.Payload()) })
+		err := s.wait(token)
+		const refused = 0x80
+		if t, ok := token.(*mqtt.SubscribeToken); ok && err == nil && t.Result()[topic] == refused {
+			s.link.log.Warn("the MQTT broker refused a subscription", "topic", topic)
+		}
+		return err
+	}
+	wait := time.Until(s.link.deafUntil)
+	if wait <= 0 {
+		return subscribe()
+	}
+	later := time.AfterFunc(wait, func() { _ = subscribe() }) // a failure ends the session by itself
+	context.AfterFunc(s.ctx, func() { later.Stop() })
+	return nil
+}
