@@ -1,5 +1,5 @@
-// Package service speaks systemd's notification protocol. Outside systemd it
-// does nothing.
+// Package service is Nadir as an installed program: which build it is, and
+// systemd's notification protocol, which outside systemd does nothing.
 package service
 
 import (
