@@ -1,28 +1,36 @@
-// Package yamlfile decodes YAML files strictly, within limits, and gives every
-// error a file, a line and a column. Struct fields take their keys from yaml
-// tags or, without one, from json tags.
+// Package yamlfile decodes YAML and JSON files strictly, within limits, and
+// gives every error a file, a line and a column. Struct fields take their keys
+// from yaml tags or, without one, from json tags.
 package yamlfile
 
 import (
 	"errors"
 	"fmt"
+	"reflect"
+	"strconv"
 	"strings"
-
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/parser"
 
 	"nadir/internal/textfile"
 	"nadir/site"
 )
 
-// MaxBytes is the size limit of a YAML file.
-const MaxBytes = 1 << 20
+// The limits of a file.
+const (
+	MaxBytes = 1 << 20
+	// MaxDepth limits the nesting of lists and mappings, with aliases expanded.
+	MaxDepth   = 32
+	MaxAliases = 10_000
+	// MaxValues limits the keys and values, with aliases expanded.
+	MaxValues = 1_000_000
+	// MaxKeys limits the keys of one mapping, and MaxKeyBytes the length of each.
+	MaxKeys     = 5_000
+	MaxKeyBytes = 256
+)
 
 // File is a parsed YAML document.
 type File struct {
 	name string
-	root ast.Node
+	root *node
 }
 
 // Read parses the file at path.
@@ -36,25 +44,28 @@ func Read(path string) (*File, error) {
 
 // Parse parses UTF-8 text that errors call name.
 func Parse(name string, text []byte) (*File, error) {
+	if len(text) > MaxBytes {
+		return nil, fmt.Errorf("%s: larger than the limit of %d MiB", name, MaxBytes>>20)
+	}
 	f := &File{name: name}
-	parsed, err := parser.ParseBytes(text, 0)
-	if err != nil {
-		return nil, f.placed(err)
+	var err error
+	if f.root, err = f.parse(string(text)); err != nil {
+		return nil, err
 	}
-	if len(parsed.Docs) == 0 || parsed.Docs[0].Body == nil {
-		return nil, fmt.Errorf("%s: the file is empty", name)
-	}
-	f.root = parsed.Docs[0].Body
 	return f, nil
 }
 
-// Decode fills the struct that v points to. Keys that the file leaves out keep
-// the values that v has; unknown keys are errors.
+// Decode fills the value that v points to, and reports every mistake that it
+// finds. Keys that the file leaves out keep the values that v has, and so does
+// a section with nothing in it. A list replaces a list. Null clears a pointer.
+//
+// A type may decode itself as an encoding.TextUnmarshaler or a json.Unmarshaler,
+// from a scalar's text with UnmarshalYAML([]byte) error, or, to set defaults
+// or to take several forms, with UnmarshalYAML(func(any) error) error.
 func (f *File) Decode(v any) error {
-	if err := yaml.NodeToValue(f.root, v, yaml.Strict()); err != nil {
-		return f.placed(err)
-	}
-	return nil
+	d := decoder{file: f}
+	d.decode(f.root, reflect.ValueOf(v).Elem())
+	return errors.Join(d.errs...)
 }
 
 // Locate puts the file, line and column before each site.FieldError in err,
@@ -70,28 +81,39 @@ func (f *File) Locate(err error) error {
 		}
 		return errors.Join(errs...)
 	}
-	var field *site.FieldError
-	if !errors.As(err, &field) {
+	field, ok := errors.AsType[*site.FieldError](err)
+	if !ok {
 		return fmt.Errorf("%s: %w", f.name, err)
 	}
-	node := f.root
-	for path := field.Path; path != ""; path = path[:max(0, strings.LastIndexAny(path, ".["))] {
-		if p, perr := yaml.PathString("$." + path); perr == nil {
-			if n, ferr := p.FilterNode(f.root); ferr == nil && n != nil {
-				node = n
-				break
-			}
-		}
-	}
-	at := node.GetToken().Position
-	return fmt.Errorf("%s:%d:%d: %w", f.name, at.Line, at.Column, err)
+	at, _ := f.root.follow(field.Path)
+	return f.errorf(at, "%w", err)
 }
 
-func (f *File) placed(err error) error {
-	var yerr yaml.Error
-	if errors.As(err, &yerr) && yerr.GetToken() != nil {
-		at := yerr.GetToken().Position
-		return fmt.Errorf("%s:%d:%d: %s", f.name, at.Line, at.Column, yerr.GetMessage())
+// Has reports whether the file states a path such as "generators[1].best_mw".
+func (f *File) Has(path string) bool {
+	_, found := f.root.follow(path)
+	return found
+}
+
+// follow returns the place of a path, or of as much of it as there is.
+func (n *node) follow(path string) (at place, found bool) {
+	at = n.at
+	for step := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '.' || r == '[' }) {
+		index, err := strconv.Atoi(strings.TrimSuffix(step, "]"))
+		if n.kind == list && err == nil && index >= 0 && index < len(n.items) {
+			n = n.items[index]
+			at = n.at
+			continue
+		}
+		e := n.find(strings.TrimSuffix(step, "]"))
+		if e == nil {
+			return at, false
+		}
+		n, at = e.value, e.placeOfValue()
 	}
-	return fmt.Errorf("%s: %w", f.name, err)
+	return at, true
+}
+
+func (f *File) errorf(at place, format string, args ...any) error {
+	return fmt.Errorf("%s:%d:%d: %w", f.name, at.line, at.column, fmt.Errorf(format, args...))
 }
