@@ -1,10 +1,21 @@
 package optimizer
 
+// Status says why a solve ended.
+type Status string
+
+// The ways in which a solve that has a plan can end.
+const (
+	StatusOptimal   Status = "optimal"    // the plan is within the gap that was asked for
+	StatusTimeLimit Status = "time_limit" // time ran out; Plan.Gap says how good the plan is
+	StatusFeasible  Status = "feasible"   // the search gave up before the gap was reached
+)
+
 // Plan is the solution of a Problem.
 type Plan struct {
-	Status       string  `json:"status"`
-	Solver       string  `json:"solver"`
-	Cost         float64 `json:"cost"`
+	Status Status  `json:"status"`
+	Solver string  `json:"solver"`
+	Cost   float64 `json:"cost"`
+	// Gap is the share of Cost that a better plan could save at most; 1 if that is unknown.
 	Gap          float64 `json:"gap"`
 	SolveSeconds float64 `json:"solve_seconds"`
 	Steps        []Step  `json:"steps"`
@@ -12,6 +23,7 @@ type Plan struct {
 
 // Step is the plan for one interval.
 type Step struct {
+	// Generators are in the order of the problem's.
 	Generators   []GeneratorStep `json:"generators"`
 	Battery      *BatteryStep    `json:"battery"`
 	CurtailMW    float64         `json:"curtail_mw"`
@@ -21,7 +33,8 @@ type Step struct {
 	MissingUnits float64         `json:"missing_units"`
 	// SurplusMW is generation that neither the load nor the load bank can take.
 	SurplusMW float64 `json:"surplus_mw"`
-	// Response is what the detailed model predicts for the step's disturbance.
+	// Response is what the detailed model predicts for the step's disturbance
+	// either way, and for each trip that is to be secured.
 	Response *Response `json:"response,omitempty"`
 	// Binding says in an operator's words what holds the plan where it is.
 	Binding []string `json:"binding,omitempty"`
@@ -33,6 +46,8 @@ type GeneratorStep struct {
 	Online   bool     `json:"online"`
 	PowerMW  float64  `json:"power_mw"`
 	DroopPct *float64 `json:"droop_pct"`
+	// ReserveMW is the headroom, to each side, that the plan counts on.
+	ReserveMW float64 `json:"reserve_mw"`
 }
 
 // BatteryStep is the battery's settings. Discharge is positive, SOC is that at
@@ -42,9 +57,13 @@ type BatteryStep struct {
 	SOC      float64  `json:"soc"`
 	DroopPct *float64 `json:"droop_pct"`
 	InertiaS float64  `json:"inertia_s"`
+	// ReserveMW is the headroom, to each side, that the plan counts on for
+	// damping and inertia together.
+	ReserveMW float64 `json:"reserve_mw"`
 }
 
-// Response is the worst of the frequency's excursions.
+// Response is the worst of the frequency's excursions. A frequency that cannot
+// come to rest has a nadir of 0, or a zenith of twice the nominal.
 type Response struct {
 	NadirHz     float64 `json:"nadir_hz"`
 	ZenithHz    float64 `json:"zenith_hz"`

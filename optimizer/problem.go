@@ -1,15 +1,133 @@
-// Package optimizer schedules commitment, dispatch, droop and virtual inertia.
+// Package optimizer schedules an islanded power system: which generators run,
+// at what power and droop, and the battery's power, droop and virtual inertia.
+//
+// Solve minimises fuel, starts, wear and reserve over a horizon, subject to the
+// power balance and to enough damping and inertia that a step of the net load
+// keeps the frequency within its limits. With Security.VerifyDynamics each step
+// is also simulated with the units' lags, and what fails goes back into the
+// mixed-integer program as a cut. What cannot be met is priced and reported, so
+// every valid problem has a plan. docs/optimizer.md gives the formulation.
 package optimizer
 
-import "nadir/site"
+import (
+	"math"
+
+	"nadir/site"
+)
 
 // Problem is one scheduling problem, with a value per step in each series.
 type Problem struct {
-	StepMinutes   float64       `json:"step_minutes"`
-	Limits        site.Limits   `json:"limits"`
-	Security      site.Security `json:"security"`
-	Prices        site.Prices   `json:"prices"`
-	LoadMW        []float64     `json:"load_mw"`
-	WindMW        []float64     `json:"wind_mw"`
-	DisturbanceMW []float64     `json:"disturbance_mw"`
+	// Version is that of the file format: 1, or 0 if it is not stated.
+	Version     int           `json:"version,omitempty"`
+	StepMinutes float64       `json:"step_minutes"`
+	Limits      site.Limits   `json:"limits"`
+	Security    site.Security `json:"security"`
+	Prices      site.Prices   `json:"prices"`
+	Generators  []Generator   `json:"generators"`
+	Battery     *Battery      `json:"battery"`
+	// DumpMaxMW is the load bank's size; nil sets no limit.
+	DumpMaxMW *float64  `json:"dump_max_mw,omitempty"`
+	LoadMW    []float64 `json:"load_mw"`
+	// WindMW is the wind power that is available.
+	WindMW []float64 `json:"wind_mw"`
+	// FirmWindMW, if given, is the part of WindMW that cannot be curtailed.
+	FirmWindMW []float64 `json:"firm_wind_mw,omitempty"`
+	// DisturbanceMW is the step of the net load, either way, to be withstood.
+	DisturbanceMW []float64 `json:"disturbance_mw"`
+}
+
+// Generator is a site.Generator with its times in steps, and its present state.
+type Generator struct {
+	Name         string         `json:"name"`
+	RatedMW      float64        `json:"rated_mw"`
+	BestMW       float64        `json:"best_mw"`
+	InertiaS     float64        `json:"inertia_s"`
+	DroopMinPct  float64        `json:"droop_min_pct"`
+	DroopMaxPct  float64        `json:"droop_max_pct"`
+	Saturating   bool           `json:"saturating,omitempty"`
+	LagS         float64        `json:"lag_s,omitempty"`
+	FuelCurve    site.FuelCurve `json:"fuel_curve"`
+	StartCost    float64        `json:"start_cost"`
+	RunCostPerH  float64        `json:"run_cost_per_h"`
+	MinUpSteps   int            `json:"min_up_steps"`
+	MinDownSteps int            `json:"min_down_steps"`
+
+	Online bool `json:"online"`
+	// Available false keeps the unit off, whatever else but Fixed says.
+	Available bool `json:"available"`
+	// HoldSteps is how long the unit must stay as it is.
+	HoldSteps int `json:"hold_steps"`
+	// DueStep means that a start is under way: the unit is online from that
+	// step on, and if it is offline now, not before.
+	DueStep *int `json:"due_step,omitempty"`
+	// MustRun keeps the unit online from the first step that HoldSteps allows.
+	MustRun bool `json:"must_run,omitempty"`
+	// MaxMW derates the unit. If that leaves no room for its least damping, the
+	// unit counts as saturating.
+	MaxMW *float64 `json:"max_mw,omitempty"`
+	// Fixed keeps the unit online throughout at these settings.
+	Fixed *Fixed `json:"fixed,omitempty"`
+}
+
+// Battery is a site.Battery with its present state. Discharge is positive.
+type Battery struct {
+	Name                string   `json:"name,omitempty"`
+	RatedMW             float64  `json:"rated_mw"`
+	CapacityMWh         float64  `json:"capacity_mwh"`
+	SOC                 float64  `json:"soc"`
+	SOCMin              float64  `json:"soc_min"`
+	SOCMax              float64  `json:"soc_max"`
+	SOCHardMin          *float64 `json:"soc_hard_min,omitempty"`
+	SOCHardMax          *float64 `json:"soc_hard_max,omitempty"`
+	ChargeEfficiency    float64  `json:"charge_efficiency"`
+	DischargeEfficiency float64  `json:"discharge_efficiency"`
+	WearPerMWh          float64  `json:"wear_per_mwh"`
+	DroopMinPct         float64  `json:"droop_min_pct"`
+	InertiaMaxS         float64  `json:"inertia_max_s"`
+	LagS                float64  `json:"lag_s,omitempty"`
+	GridFollowing       bool     `json:"grid_following,omitempty"`
+	// Fixed keeps the battery at these settings, its power until it is empty or full.
+	Fixed *Fixed `json:"fixed,omitempty"`
+}
+
+// Fixed holds the settings of a unit that cannot be commanded. Only the damping
+// and inertia that its headroom backs are counted. No droop is nil.
+type Fixed struct {
+	PowerMW  float64  `json:"power_mw"`
+	DroopPct *float64 `json:"droop_pct"`
+	// InertiaS is a battery's virtual inertia. A generator has its own.
+	InertiaS float64 `json:"inertia_s,omitempty"`
+}
+
+// formatVersion is the newest version of the problem format.
+const formatVersion = 1
+
+// NewProblem returns a site's problem without the series and the present state:
+// every generator is available and offline, and the battery's SOC is 0.
+func NewProblem(s site.Site) Problem {
+	p := Problem{
+		Version: formatVersion, StepMinutes: s.Planning.StepMinutes,
+		Limits: s.Limits, Security: s.Security, Prices: s.Prices, DumpMaxMW: new(0.0),
+	}
+	if s.LoadBank != nil {
+		p.DumpMaxMW = new(s.LoadBank.RatedMW)
+	}
+	steps := func(minutes float64) int { return max(1, int(math.Ceil(minutes/p.StepMinutes-1e-9))) }
+	for _, g := range s.Generators {
+		p.Generators = append(p.Generators, Generator{
+			Name: g.Name, RatedMW: g.RatedMW, BestMW: g.BestMW, InertiaS: g.InertiaS,
+			DroopMinPct: g.DroopMinPct, DroopMaxPct: g.DroopMaxPct, Saturating: g.Saturating, LagS: g.LagS,
+			FuelCurve: g.FuelCurve, StartCost: g.StartCost, RunCostPerH: g.RunCostPerH,
+			MinUpSteps: steps(g.MinUpMinutes), MinDownSteps: steps(g.MinDownMinutes), Available: true,
+		})
+	}
+	if b := s.Battery; b != nil {
+		p.Battery = &Battery{
+			Name: b.Name, RatedMW: b.RatedMW, CapacityMWh: b.CapacityMWh,
+			SOCMin: b.SOCMin, SOCMax: b.SOCMax, SOCHardMin: b.SOCHardMin, SOCHardMax: b.SOCHardMax,
+			ChargeEfficiency: b.ChargeEfficiency, DischargeEfficiency: b.DischargeEfficiency, WearPerMWh: b.WearPerMWh,
+			DroopMinPct: b.DroopMinPct, InertiaMaxS: b.InertiaMaxS, LagS: b.LagS, GridFollowing: b.GridFollowing,
+		}
+	}
+	return p
 }
