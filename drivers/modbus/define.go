@@ -129,7 +129,7 @@ func defineCodes(checks *site.Checks, def *Point, p *point) {
 		p.labels[raw("labels", key)] = def.Labels[key]
 	}
 	// A counter passes through every value, and a pattern that the map explains is not a sentinel.
-	counter := p.name == site.PointAlive || p.name == site.PointHeartbeat
+	counter := (p.name == site.PointAlive || p.name == site.PointHeartbeat) && p.sunspec == nil
 	if usual, ok := p.usualSentinel(); ok && def.Unavailable == nil && !counter {
 		explained := p.noDroop != nil && *p.noDroop == usual || slices.ContainsFunc(p.enum, func(t translation) bool { return t.pattern == usual })
 		if !explained {

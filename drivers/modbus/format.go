@@ -13,6 +13,7 @@ const maxExact = 1 << 53
 // format is how a number lies in registers. A "pattern" is its bits, right-aligned,
 // once the byte and word order is undone.
 type format struct {
+	kind                 Type
 	words                int
 	signed, float, truth bool
 	swapWords, swapBytes bool
@@ -22,6 +23,7 @@ type format struct {
 
 func newFormat(t Type, o Order) format {
 	f := format{
+		kind:   t,
 		words:  t.Registers(),
 		signed: t == Int16 || t == Int32 || t == Int64,
 		float:  t == Float32 || t == Float64,
@@ -34,6 +36,18 @@ func newFormat(t Type, o Order) format {
 func (f format) inOrder(o Order) format {
 	f.swapWords, f.swapBytes = o == CDAB || o == DCBA, o == BADC || o == DCBA
 	return f
+}
+
+func (f *format) order() Order {
+	switch {
+	case f.swapWords && f.swapBytes:
+		return DCBA
+	case f.swapWords:
+		return CDAB
+	case f.swapBytes:
+		return BADC
+	}
+	return ABCD
 }
 
 func (f *format) isField() bool { return f.width < 16*f.words }

@@ -2,7 +2,6 @@ package modbus_test
 
 import (
 	"errors"
-	"math"
 	"os"
 	"path/filepath"
 	"sync"
@@ -131,7 +130,7 @@ func write(t testing.TB, d *modbus.Device, p site.Point, v float64) {
 func want(t testing.TB, readings site.Readings, p site.Point, value float64) {
 	t.Helper()
 	r := readings[p]
-	if r.Quality != site.Good || r.Time.IsZero() || r.Value != value && !(math.Abs(r.Value-value) <= 1e-13*math.Abs(r.Value)) {
+	if r.Quality != site.Good || r.Time.IsZero() || r.Value != value {
 		t.Errorf("%s is %+v, want %v", p, r, value)
 	}
 }

@@ -1,6 +1,7 @@
 package modbus
 
 import (
+	"math"
 	"strings"
 
 	"nadir/site"
@@ -161,6 +162,15 @@ func (t Type) Registers() int {
 		return 4
 	}
 	return 0
+}
+
+// Decode reads a number from registers as they came off the wire. It is NaN if there are too few.
+func (t Type) Decode(o Order, registers []uint16) float64 {
+	f := newFormat(t, o)
+	if f.words == 0 || len(registers) < f.words {
+		return math.NaN()
+	}
+	return f.number(f.unpack(registers))
 }
 
 // Order is the order on the wire of a 32-bit value's bytes, A being the most

@@ -82,32 +82,31 @@ func (p *point) step(exponent int) (times, over float64) {
 	if exponent != 0 {
 		size *= math.Pow10(exponent)
 	}
-	if whole := math.Round(size); math.Abs(size-whole) < 1e-14*math.Abs(size) {
-		return whole, 1
-	}
-	if inverse := math.Round(1 / size); math.Abs(inverse*size-1) < 1e-14 {
+	if inverse := math.Round(1 / size); math.Abs(inverse*size-1) < 1e-14 && math.Abs(size) < 1 {
 		return 1, inverse
+	}
+	for over = 1; over <= 1e9; over *= 10 {
+		if times = math.Round(size * over); math.Abs(size*over-times) < 1e-14*math.Abs(times) {
+			return times, over
+		}
 	}
 	return size, 1
 }
 
 // value converts a raw number to the point's unit.
 func (p *point) value(n float64, exponent int) float64 {
+	times, over := 1.0, 1.0
 	if p.scale != 1 || exponent != 0 {
-		times, over := p.step(exponent)
-		if p.droop == DroopPU && p.offset == 0 {
-			return 100 * n * times / over
-		}
-		n = n * times / over
+		times, over = p.step(exponent)
 	}
-	n += p.offset
+	n = n*times + p.offset*over
 	switch p.droop {
 	case DroopPU:
-		return 100 * n
+		return 100 * n / over
 	case DroopMWPerHz:
-		return p.droopBase / n
+		return p.droopBase * over / n
 	}
-	return n
+	return n/over + 0 // adding 0 turns -0 into 0
 }
 
 // count is the inverse of value, before rounding.
@@ -207,10 +206,8 @@ func (p *point) within(n float64, exponent int) bool {
 	return p.allows(p.value(n, exponent))
 }
 
-// allows checks the write limits, give or take the error of scaling.
 func (p *point) allows(value float64) bool {
-	slack := 1e-14 * (math.Abs(value) + math.Abs(p.offset))
-	return !math.IsInf(value, 0) && value >= p.min-slack && value <= p.max+slack
+	return !math.IsInf(value, 0) && value >= p.min && value <= p.max
 }
 
 // counts is the range of raw numbers that stand for ordinary values.

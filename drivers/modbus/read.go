@@ -36,9 +36,10 @@ func qualityOf(err error) site.Quality {
 
 // sample is the last outcome of reading a point's own registers.
 type sample struct {
-	pattern uint64
-	time    time.Time
-	err     error
+	pattern   uint64
+	registers [4]uint16
+	time      time.Time
+	err       error
 }
 
 // run carries out a plan and fills the samples of its points. It returns the
@@ -126,7 +127,9 @@ func (d *Device) readBlocks(ctx context.Context, blocks []block) ([]block, error
 		if err == nil {
 			now := d.unit.now()
 			for _, p := range b.points {
-				d.samples[p.index] = sample{pattern: p.unpack(d.registers[p.at.address-b.address:]), time: now}
+				own, s := d.registers[p.at.address-b.address:][:p.words], &d.samples[p.index]
+				s.pattern, s.time, s.err = p.unpack(own), now, nil
+				copy(s.registers[:], own)
 			}
 			continue
 		}
