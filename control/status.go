@@ -1,6 +1,7 @@
 package control
 
 import (
+	"fmt"
 	"time"
 
 	"nadir/site"
@@ -15,6 +16,14 @@ const (
 	Advise  Mode = "advise"  // carries out only plans that an operator has approved
 	Control Mode = "control"
 )
+
+// Validate refuses a name that is not a mode.
+func (m Mode) Validate() error {
+	if m != Observe && m != Advise && m != Control {
+		return fmt.Errorf("the mode %q is not observe, advise or control", m)
+	}
+	return nil
+}
 
 // State is the gateway's condition.
 type State string

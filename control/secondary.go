@@ -1,0 +1,118 @@
+package control
+
+import (
+	"context"
+	"math"
+
+	"nadir/site"
+)
+
+const (
+	// restoreLags sets the time in which frequency is restored, as a multiple of
+	// the slowest governor's lag plus one cycle. The loop turns unstable near 1.
+	restoreLags = 3
+	// deadBandShare is the least change of a setpoint that is written, as a share of the rating.
+	deadBandShare = 0.001
+	// arrivedShare is the exchange, as a share of the running units' rating, that counts as done.
+	arrivedShare = 0.004
+	// calmShare is the part of the steady limit within which the frequency counts as calm.
+	calmShare = 0.15
+	// capMarginShare is how far above the available wind an idle cap is kept, as a share
+	// of the rating. It is all that the wind can rise by if the gateway is lost.
+	capMarginShare = 0.05
+)
+
+// steer moves all setpoints one cycle's way: together towards the plan, and as
+// a whole against the frequency error. The setpoints in the devices are the
+// loop's only integrator, so it cannot wind up.
+func (g *Gateway) steer(ctx context.Context, a aim, mayExchange bool) {
+	tuning, state := g.site.Control, &g.progress
+	elapsedS := min(g.since(state.steeredAt), tuning.CycleS)
+	if elapsedS < tuning.CycleS/2 {
+		return // an early cycle: the plant has yet to answer the last move
+	}
+	state.steeredAt = g.now
+	shares := g.shares(a, elapsedS)
+	var totalMW, ratedMW float64
+	for _, s := range shares {
+		totalMW += s.nowMW
+		if s.unit.Kind != site.KindWind {
+			ratedMW += s.unit.ratedMW
+		}
+	}
+	if tuning.Secondary {
+		totalMW += g.correctionMW(elapsedS)
+	}
+	slackMW := arrivedShare * ratedMW
+	if allocate(shares, totalMW, slackMW) && a.record.Source != PlanConservative && !isShort(a.step) {
+		g.planner.nag("the reserve is being used up")
+	}
+	transferMW := tuning.TransferMWPerS * elapsedS
+	if g.stopping {
+		transferMW *= 2
+	}
+	if !mayExchange {
+		transferMW = 0
+	}
+	nextMW, remainingMW := advance(shares, transferMW)
+	// A site with its own load sharing gets each step's dispatch once, and is then left alone.
+	resting := !tuning.Secondary && state.dispatched
+	state.arrived = resting || remainingMW <= slackMW
+	state.dispatched = state.dispatched || state.arrived
+	reason := "restore frequency"
+	if remainingMW > 0 {
+		reason = "move to the plan's dispatch"
+	}
+	for i, s := range shares {
+		switch u := s.unit; {
+		case u.Kind == site.KindWind && (!resting || a.step.CurtailMW <= shortfallMW):
+			if resting {
+				nextMW[i] = min(s.nowMW+transferMW, u.availableMW())
+			}
+			g.moveCap(ctx, u, nextMW[i], tuning.TransferMWPerS*elapsedS, reason)
+		case resting:
+		case u.Kind == site.KindLoadBank:
+			g.move(ctx, u, site.PointSetpointMW, -nextMW[i], reason)
+		default:
+			g.move(ctx, u, site.PointSetpointMW, nextMW[i], reason)
+		}
+	}
+}
+
+// correctionMW is this cycle's share of the power that droop is now supplying.
+func (g *Gateway) correctionMW(elapsedS float64) float64 {
+	var dampingMW, lagS float64
+	for _, u := range g.units {
+		if droopPct, ok := u.get(site.PointDroopPct); ok && u.running() {
+			dampingMW += site.Damping(u.ratedMW, droopPct)
+			lagS = max(lagS, u.spec.LagS)
+		}
+	}
+	return -dampingMW * g.deviationPU() * elapsedS / (restoreLags * (lagS + g.site.Control.CycleS))
+}
+
+func (g *Gateway) move(ctx context.Context, u *unit, p site.Point, mw float64, reason string) {
+	mw = g.encode(u, p, mw, nearest)
+	if was := u.value(p); math.Abs(mw-was) >= deadBandShare*u.ratedMW || mw == 0 && was != 0 {
+		g.write(ctx, u, p, mw, reason)
+	}
+}
+
+// moveCap writes an absolute cap. While the wind runs free the cap follows it
+// at a margin, and rises no faster than releaseMW a cycle.
+func (g *Gateway) moveCap(ctx context.Context, u *unit, outputMW, releaseMW float64, reason string) {
+	availableMW, capMW := u.availableMW(), u.value(site.PointCapMW)
+	if outputMW < availableMW-deadBandShare*u.ratedMW {
+		g.move(ctx, u, site.PointCapMW, outputMW, reason)
+		return
+	}
+	marginMW := capMarginShare * u.ratedMW
+	if capMW < availableMW+marginMW/2 || capMW > availableMW+1.5*marginMW {
+		g.move(ctx, u, site.PointCapMW, min(availableMW+marginMW, max(capMW, outputMW)+releaseMW), "follow the available wind")
+	}
+}
+
+func (g *Gateway) calm() bool {
+	return math.Abs(g.deviationPU()) <= calmShare*g.site.Limits.SteadyPU() || !g.site.Control.Secondary &&
+		math.Abs(g.deviationPU()) <= g.site.Limits.SteadyPU()/2
+}

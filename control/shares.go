@@ -1,0 +1,189 @@
+package control
+
+import (
+	"math"
+	"slices"
+
+	"nadir/optimizer"
+	"nadir/site"
+)
+
+// aim is the plan's present step as the sequence sees it.
+type aim struct {
+	*plan
+	k    int
+	step optimizer.Step
+}
+
+func (g *Gateway) aimOf(p *plan) aim {
+	k := min(p.stepAt(g.now), len(p.record.Plan.Steps)-1)
+	return aim{p, k, p.record.Plan.Steps[k]}
+}
+
+// plans reports whether the step sets this generator's power and droop.
+func (a aim) plans(u *unit) bool {
+	return a.step.Generators[u.index].Online && a.record.Problem.Generators[u.index].Fixed == nil
+}
+
+// leaving reports whether a running generator is to be unloaded and stopped. One
+// that the plan did not know to be running, or that it needs again in the next
+// step, stays; so does any while the step is short of reserve or power.
+func (g *Gateway) leaving(a aim, u *unit) bool {
+	steps := a.record.Plan.Steps
+	online := func(s optimizer.Step) bool { return s.Generators[u.index].Online }
+	if !u.running() || online(a.step) || isShort(a.step) || u.record.Duty == DutyMustRun {
+		return false
+	}
+	known := a.record.Problem.Generators[u.index].Online || slices.ContainsFunc(steps[:a.k], online)
+	needed := a.k+1 < len(steps) && online(steps[a.k+1])
+	return known && !needed && (u.record.Duty == DutyUnavailable || !g.now.Before(u.freeAt()))
+}
+
+// shares lists the units whose power can be moved, each with the plan's value as its goal.
+func (g *Gateway) shares(a aim, elapsedS float64) []share {
+	var availableMW float64
+	for _, u := range g.units {
+		if u.Kind == site.KindWind && u.steerable() {
+			availableMW += u.availableMW()
+		}
+	}
+	var shares []share
+	for _, u := range g.units {
+		if !u.steerable() {
+			continue
+		}
+		s := share{unit: u, stepMW: math.Inf(1)}
+		switch u.Kind {
+		case site.KindGenerator:
+			s.stepMW = u.spec.RampMWPerS * elapsedS
+			g.shareGenerator(a, &s)
+		case site.KindBattery:
+			g.shareBattery(a, &s)
+		case site.KindWind:
+			shareWind(a, &s, availableMW)
+		case site.KindLoadBank:
+			s.nowMW, s.goalMW = -u.value(site.PointSetpointMW), -a.step.DumpMW
+			s.up, s.down = []reach{{tierFree, 0}}, []reach{{tierDump, -g.limits(u, site.PointSetpointMW).hi}}
+		}
+		shares = append(shares, s)
+	}
+	return shares
+}
+
+func (g *Gateway) shareGenerator(a aim, s *share) {
+	u := s.unit
+	s.nowMW = u.value(site.PointSetpointMW)
+	minMW, maxMW := min(u.spec.FuelCurve.MinMW(), u.maxMW()), u.maxMW()
+	planned := a.step.Generators[u.index]
+	droopPct := u.value(site.PointDroopPct)
+	s.goalMW = min(s.nowMW, maxMW)
+	if a.plans(u) {
+		s.goalMW, droopPct = min(planned.PowerMW, maxMW), droopOrNone(planned.DroopPct)
+	}
+	reserveMW := min(g.site.Limits.TransientPU()*site.Damping(u.ratedMW, droopPct), (maxMW-minMW)/2)
+	band := span{minMW + reserveMW, maxMW - reserveMW}
+	if g.leaving(a, u) {
+		s.goalMW = 0
+		s.up = []reach{{tierReluctant, band.hi}, {tierGeneratorLimit, maxMW}}
+		return
+	}
+	if !a.plans(u) {
+		// Running outside the plan, it is most use where it has room both ways.
+		s.goalMW = band.clip(s.goalMW)
+	}
+	s.up = []reach{{tierGenerator, band.hi}, {tierGeneratorLimit, maxMW}}
+	s.down = []reach{{tierGenerator, band.lo}, {tierGeneratorLimit, minMW}, {tierBelowMinimum, 0}}
+}
+
+func (g *Gateway) shareBattery(a aim, s *share) {
+	u, spec, limits := s.unit, g.site.Battery, g.site.Limits
+	s.nowMW = u.value(site.PointSetpointMW)
+	soc := u.value(site.PointSOC)
+	hard := g.limits(u, site.PointSetpointMW)
+	if soc <= valueOr(spec.SOCHardMin, spec.SOCMin) {
+		hard.hi = 0
+	}
+	if soc >= valueOr(spec.SOCHardMax, spec.SOCMax) {
+		hard.lo = 0
+	}
+	s.up, s.down = []reach{{tierBatteryLimit, hard.hi}}, []reach{{tierBatteryLimit, hard.lo}}
+	planned := a.step.Battery
+	if planned == nil {
+		return
+	}
+	s.goalMW = hard.clip(planned.PowerMW)
+	if a.record.Source == PlanConservative {
+		return
+	}
+	roomMW := spec.RatedMW - limits.TransientPU()*site.Damping(spec.RatedMW, droopOrNone(planned.DroopPct)) -
+		limits.RocofPUPerS()*site.Inertia(spec.RatedMW, planned.InertiaS)
+	perSOC := spec.CapacityMWh / a.draft.step.Hours()
+	band := span{
+		-min(roomMW, (spec.SOCMax-soc)*perSOC/spec.ChargeEfficiency),
+		min(roomMW, (soc-spec.SOCMin)*perSOC*spec.DischargeEfficiency),
+	}.including(s.goalMW)
+	s.up = append(s.up, reach{tierBattery, hard.clip(band.hi)})
+	s.down = append(s.down, reach{tierBattery, hard.clip(band.lo)})
+}
+
+// shareWind lets the wind run free unless the plan curtails it. Then it is the
+// marginal unit, and follows the load in both directions.
+func shareWind(a aim, s *share, allAvailableMW float64) {
+	availableMW := s.unit.availableMW()
+	s.nowMW, s.goalMW = min(max(s.unit.value(site.PointCapMW), 0), availableMW), availableMW
+	s.up, s.down = []reach{{tierFree, availableMW}}, []reach{{tierReluctant, 0}}
+	if a.step.CurtailMW > shortfallMW && allAvailableMW > 0 {
+		problem := a.record.Problem
+		// A carried plan's steps are older than its problem, which only makes this a first guess.
+		plannedMW := problem.WindMW[a.k] - a.step.CurtailMW
+		if problem.FirmWindMW != nil {
+			plannedMW -= problem.FirmWindMW[a.k]
+		}
+		s.goalMW = availableMW * span{0, 1}.clip(plannedMW/allAvailableMW)
+		s.down[0].tier = tierFree
+	}
+}
+
+// balanced is a plan's present step with its powers moved to meet the present load.
+func (g *Gateway) balanced(p *plan) optimizer.Step {
+	a := g.aimOf(p)
+	shares := g.shares(a, 0)
+	var totalMW float64
+	for _, s := range shares {
+		totalMW += s.unit.supplyMW()
+	}
+	allocate(shares, totalMW, 0)
+	step := cloneStep(a.step)
+	step.CurtailMW = 0
+	for _, s := range shares {
+		switch u := s.unit; u.Kind {
+		case site.KindGenerator:
+			step.Generators[u.index].PowerMW = s.goalMW
+		case site.KindBattery:
+			if step.Battery != nil {
+				step.Battery.PowerMW = s.goalMW
+			}
+		case site.KindWind:
+			step.CurtailMW += u.availableMW() - s.goalMW
+		case site.KindLoadBank:
+			step.DumpMW = -s.goalMW
+		}
+	}
+	return step
+}
+
+func cloneStep(s optimizer.Step) optimizer.Step {
+	s.Generators = slices.Clone(s.Generators)
+	if s.Battery != nil {
+		battery := *s.Battery
+		s.Battery = &battery
+	}
+	return s
+}
+
+func valueOr(v *float64, otherwise float64) float64 {
+	if v == nil {
+		return otherwise
+	}
+	return *v
+}

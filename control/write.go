@@ -1,0 +1,159 @@
+package control
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	"nadir/site"
+)
+
+const (
+	// failuresToBench is how many writes to one point may fail in a row before
+	// plans go around the unit. It then gets no heartbeat, and falls back.
+	failuresToBench = 3
+	firstBenchS     = 60
+	longestBenchS   = 900
+
+	// Some devices show a written value only after their next scan.
+	readBackTries = 3
+	readBackPause = 100 * time.Millisecond
+)
+
+// writer is the record of writes to one device.
+type writer struct {
+	// held has the values read back since the last poll.
+	held map[site.Point]float64
+	// sent has the last verified value of each setting.
+	sent            map[site.Point]sentValue
+	failures        map[site.Point]int
+	failedThisCycle bool
+
+	benched      bool
+	benchedUntil time.Time
+	benchS       float64
+	benchCause   string
+}
+
+type sentValue struct {
+	value float64
+	at    time.Time
+}
+
+// mayWrite is the one gate that every write passes.
+func (g *Gateway) mayWrite(u *unit, p site.Point) bool {
+	inCommand := g.command.held || g.command.claimed && p == site.PointHeartbeat
+	return g.wantsCommand() && inCommand && u.commandable() && !u.failedThisCycle
+}
+
+// write sends a value, reads it back, and reports whether the device now holds it.
+func (g *Gateway) write(ctx context.Context, u *unit, p site.Point, value float64, reason string) bool {
+	if !g.mayWrite(u, p) {
+		return false
+	}
+	encoded, err := u.device.Quantize(p, value)
+	if err == nil {
+		err = g.withinSiteLimits(u, p, encoded)
+	}
+	if err != nil {
+		g.writeFailed(u, p, fmt.Sprintf("%s = %g was not sent: %v", p, value, err))
+		return false
+	}
+	w := Write{
+		ID: g.nextID(), Device: u.Name, Point: p, Old: site.Finite(u.value(p)), New: site.Finite(encoded),
+		Result: WritePending, Reason: reason, By: "gateway",
+	}
+	if plan := g.activePlan(); plan != nil {
+		w.PlanID = plan.record.ID
+	}
+	if g.opt.Store != nil {
+		g.opt.Store.Intend(g.now.UTC(), w)
+	}
+	g.counters.Writes++
+	var back float64
+	if err = u.device.Write(ctx, p, encoded); err == nil {
+		back, err = g.readBack(ctx, u, p, encoded)
+	}
+	switch {
+	case err != nil:
+		w.Result, w.Error = WriteFailed, err.Error()
+	case !same(back, encoded):
+		w.Result, w.ReadBack, w.Error = WriteMismatch, site.Finite(back), fmt.Sprintf("read back as %g", back)
+	default:
+		w.Result, w.ReadBack = WriteVerified, site.Finite(back)
+	}
+	g.emit(Event{Kind: EventWrite, Write: &w})
+	if w.Result != WriteVerified {
+		g.writeFailed(u, p, fmt.Sprintf("writing %s = %g failed: %s", p, encoded, w.Error))
+		return false
+	}
+	g.counters.WritesVerified++
+	u.held[p], u.sent[p] = back, sentValue{back, g.now}
+	if u.failures[p] > 0 {
+		u.failures[p], u.benchS = 0, 0
+	}
+	return true
+}
+
+func (g *Gateway) readBack(ctx context.Context, u *unit, p site.Point, want float64) (float64, error) {
+	for try := 1; ; try++ {
+		r, err := u.device.Read(ctx, p)
+		if err != nil {
+			return 0, fmt.Errorf("reading back: %w", err)
+		}
+		v, ok := r.Get()
+		if !ok {
+			return 0, fmt.Errorf("read back with the quality %s", r.Quality)
+		}
+		if same(v, want) || try == readBackTries {
+			return v, nil
+		}
+		if !g.simulated {
+			time.Sleep(readBackPause)
+		}
+	}
+}
+
+func (g *Gateway) writeFailed(u *unit, p site.Point, cause string) {
+	u.failedThisCycle = true
+	delete(u.sent, p)
+	g.raise(codeWriteFailed, u.Name, Warning, cause)
+	if u.failures[p]++; u.failures[p] >= failuresToBench {
+		u.benchS = min(max(firstBenchS, 2*u.benchS), longestBenchS)
+		u.benched, u.benchedUntil, u.benchCause = true, g.now.Add(site.Seconds(u.benchS)), cause
+	}
+}
+
+// maintain notices settings that a device has dropped, and repeats those that
+// it would drop. The sequence restores a dropped one, since it is off the plan.
+func (g *Gateway) maintain(ctx context.Context, u *unit) {
+	if u.benched && !g.now.Before(u.benchedUntil) {
+		u.benched = false
+	}
+	if u.lost || u.fresh && !u.commandable() {
+		clear(u.sent)
+	}
+	for _, p := range []site.Point{site.PointDroopPct, site.PointInertiaS, site.PointSetpointMW, site.PointCapMW, site.PointRun} {
+		v, ok := u.get(p)
+		if !ok {
+			continue
+		}
+		last, wrote := u.sent[p]
+		// Others may move these two: a trip resets run, and the site's own load sharing moves setpoints.
+		shared := p == site.PointRun || p == site.PointSetpointMW && !g.site.Control.Secondary
+		if wrote && !same(v, last.value) && !shared {
+			g.raise(codeSettingChanged, u.Name, Warning,
+				fmt.Sprintf("%s is %g, not the %g that was written: the device rebooted or reverted, or something else wrote to it", p, v, last.value))
+			delete(u.sent, p)
+		}
+		if keepS := u.info[p].RevertAfterS; keepS > 0 && (!wrote || g.since(last.at)+g.site.Control.CycleS >= keepS/2) {
+			g.write(ctx, u, p, v, "refresh before the device reverts it")
+		}
+	}
+}
+
+// same compares two values that have both been through a device's encoding.
+func same(a, b float64) bool {
+	return a == b || math.Abs(a-b) <= 1e-6*max(1e-3, min(math.Abs(a), math.Abs(b)))
+}
