@@ -1,0 +1,45 @@
+# Tools that are not part of the product are installed under .tools.
+TOOLS := $(CURDIR)/.tools
+export PATH := $(TOOLS)/bin:$(PATH)
+
+LINT_VERSION := v2.15.0
+LINT := $(TOOLS)/golangci-lint-$(LINT_VERSION)/golangci-lint
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+
+# The race detector needs a C compiler.
+RACE ?= $(if $(shell command -v cc 2>/dev/null),-race)
+
+.PHONY: build demo test peers lint bench campaign package clean
+
+build:
+	CGO_ENABLED=0 go build -ldflags '-X nadir/internal/service.version=$(VERSION)' -o bin/nadir ./cmd/nadir
+
+demo: build
+	bin/nadir demo
+
+test:
+	@$(if $(RACE),,echo 'No C compiler: testing without the race detector.')
+	@go test $(RACE) -timeout 14m ./...; status=$$?; .ci/peers list; exit $$status
+
+# Installs the outside programs that the tests check Nadir against (Debian, as root).
+peers:
+	.ci/peers install
+
+$(LINT):
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+lint: $(LINT)
+	go vet ./...
+	$(LINT) run ./...
+
+bench: build
+	NADIR_BIN=$(CURDIR)/bin/nadir go test -p 1 -run '^$$' -bench '^BenchmarkTarget' -benchtime 1x -timeout 60m ./... | grep -v -E '^(\?|ok|PASS|goos|goarch)'
+
+campaign:
+	NADIR_CAMPAIGN_RUNS=500 go test -count 1 -timeout 60m -v -run '^TestCampaign$$' ./internal/gateway | grep -v -E '^ *(=== |--- PASS)'
+
+package:
+	packaging/build.sh
+
+clean:
+	rm -rf bin dist
