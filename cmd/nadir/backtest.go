@@ -1,0 +1,140 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"nadir/internal/backtest"
+	"nadir/site"
+)
+
+func init() { commands = append(commands, newBacktestCommand) }
+
+type backtestFlags struct {
+	studyFlags
+	options   backtest.Options
+	out, from string
+	days      float64
+	methods   []string
+}
+
+func newBacktestCommand() *cobra.Command {
+	var bf backtestFlags
+	cmd := &cobra.Command{
+		Use:   "backtest CSV",
+		Short: "Compare ways of planning on a history: fuel, cost, wear and frequency violations",
+		Long: `Backtest rolls over a history of load and wind at the site's step. At each step
+every method plans from the past alone, and the change that really came is then
+applied to its plan in the detailed swing model.
+
+  fixed                fall-back droop, with reserve for the worst step so far
+  I, II, III           the paper's: no reserve; planned droop and inertia; and bounded battery energy
+  verified-scenario    III, with each step proven in the detailed model
+  verified-calibrated  the same for the calibrated bound
+
+It prints a table, and writes report.html, summary.csv, steps.csv and
+backtest.json into a folder, in place of those of an earlier run.`,
+		Example: `  nadir backtest history.csv --days 7
+  nadir backtest history.csv --config site.yaml --out study
+  nadir backtest history.csv --methods fixed,verified-calibrated --epsilon 0.01`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return bf.run(cmd, args[0]) },
+	}
+	flags, o, factors := cmd.Flags(), &bf.options, backtest.DefaultFactors()
+	bf.register(cmd, "the site's")
+	flags.StringVar(&bf.out, "out", "nadir-backtest", "`folder` for the files; \"\" writes none")
+	flags.StringVar(&bf.from, "from", "", "first `time` to plan, such as 2024-03-01 or 2024-03-01T12:00:00Z; what comes before is trained on")
+	flags.Float64Var(&bf.days, "days", 0, "`number` of days to plan (default: to the end)")
+	flags.StringSliceVar(&bf.methods, "methods", nil, "`list` of the methods to compare (default: all)")
+	flags.Float64Var(&o.WorstCaseMW, "worst-case", 0, "the fixed method's reserve in `MW` (default: the largest step so far)")
+	flags.Float64Var(&o.InitialSOC, "soc", 0, "the battery's state of charge at the start, a `share` (default: the middle of its band)")
+	flags.Float64Var(&o.Factors.CO2PerKg, "co2-per-kg", factors.CO2PerKg, "`kg` of CO2 from a kg of fuel")
+	flags.Float64Var(&o.Factors.CycleLife, "cycle-life", factors.CycleLife, "`cycles` of full depth that the battery lasts")
+	flags.Float64Var(&o.Factors.CycleExponent, "cycle-exponent", factors.CycleExponent, "`power` of a cycle's depth to which its wear is proportional")
+	bf.profileFlags.register(cmd)
+	return cmd
+}
+
+// parse checks the flags, and completes the options from them.
+func (bf *backtestFlags) parse(cmd *cobra.Command) error {
+	var c site.Checks
+	o, given := &bf.options, cmd.Flags().Changed
+	c.Require(!given("days") || bf.days > 0 && bf.days <= 36500, "--days", "is %g; it must be above 0, and at most 36500", bf.days)
+	c.Require(!given("soc") || o.InitialSOC > 0 && o.InitialSOC <= 1, "--soc", "is %g; it must be above 0, and at most 1", o.InitialSOC)
+	c.Require(!given("worst-case") || o.WorstCaseMW > 0 && o.WorstCaseMW <= 1e6, "--worst-case", "is %g; it must be a power in MW above 0", o.WorstCaseMW)
+	c.Within("--co2-per-kg", o.Factors.CO2PerKg, 0, 10)
+	c.Within("--cycle-life", o.Factors.CycleLife, 1, 1e9)
+	c.Within("--cycle-exponent", o.Factors.CycleExponent, 0.1, 10)
+	o.Length = site.Seconds(bf.days * 86400)
+	var err error
+	o.Methods, err = backtest.ParseMethods(bf.methods)
+	c.Nest("--methods", err)
+	if bf.from != "" {
+		if o.From, err = time.Parse(time.RFC3339, bf.from); err != nil {
+			o.From, err = time.Parse(time.DateOnly, bf.from)
+		}
+		c.Require(err == nil, "--from", "is %q; write it as 2024-03-01 (UTC) or 2024-03-01T12:00:00+01:00", bf.from)
+	}
+	return c.Err()
+}
+
+// prepareOutput makes the folder, and makes sure of it before the long part begins.
+func (bf *backtestFlags) prepareOutput(history string) error {
+	if bf.out == "" {
+		return nil
+	}
+	err := os.MkdirAll(bf.out, 0o755)
+	if err == nil {
+		var probe *os.File
+		if probe, err = os.CreateTemp(bf.out, ".probe"); err == nil {
+			err = errors.Join(probe.Close(), os.Remove(probe.Name()))
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("--out: %w; name another folder, or \"\" for no files", err)
+	}
+	for _, name := range backtest.FileNames() {
+		err = errors.Join(err, checkOutput("--out", filepath.Join(bf.out, name), history, bf.source.WindFile.Path))
+	}
+	return err
+}
+
+func (bf *backtestFlags) run(cmd *cobra.Command, history string) error {
+	cfg, err := bf.site(cmd)
+	if err = errors.Join(err, bf.parse(cmd)); err != nil {
+		return err
+	}
+	profile, err := bf.load(cmd, history, cfg.Planning.Step())
+	if err != nil {
+		return err
+	}
+	o := bf.options
+	o.Site, o.Samples = cfg.Site, profile.Samples
+	if err := o.Validate(); err != nil {
+		return fmt.Errorf("%s: %w", history, err)
+	}
+	if err := bf.prepareOutput(history); err != nil {
+		return err
+	}
+	printNotes(cmd, o.Misfits())
+	advance, finish := workBar(cmd, o.Work())
+	o.Progress = func() { advance(1) }
+	result, err := backtest.Run(cmd.Context(), o)
+	finish()
+	if err != nil {
+		return failed(err)
+	}
+	if err := emit(cmd, result, result.Print); err != nil || bf.out == "" {
+		return err
+	}
+	if err := result.Save(bf.out, bf.facts(cmd, cfg, history, profile)); err != nil {
+		return failed(err)
+	}
+	fmt.Fprintln(cmd.ErrOrStderr(), "The report is", filepath.Join(bf.out, backtest.ReportName))
+	return nil
+}
