@@ -67,8 +67,9 @@ func (f *File) checkText(text string) error {
 // checkTokens applies the limits that keep the parser's own time and memory in bounds.
 func (f *File) checkTokens(tokens token.Tokens) error {
 	type level struct{ column, keys int }
-	var block []level // the open block mappings and lists
-	flow, aliases, lineStart := 0, 0, place{}
+	var block []level     // the open block mappings and lists
+	var flow []token.Type // the open brackets
+	aliases, sections, lineStart := 0, 0, place{}
 	for _, t := range tokens {
 		at := placeOf(t)
 		if at.line != lineStart.line || t.Prev != nil && t.Prev.Type == token.SequenceEntryType {
@@ -76,9 +77,9 @@ func (f *File) checkTokens(tokens token.Tokens) error {
 		}
 		switch t.Type {
 		case token.SequenceStartType, token.MappingStartType:
-			flow++
+			flow = append(flow, t.Type)
 		case token.SequenceEndType, token.MappingEndType:
-			flow = max(0, flow-1)
+			flow = flow[:max(0, len(flow)-1)]
 		case token.AliasType:
 			if aliases++; aliases > MaxAliases {
 				return f.errorf(at, "more than the limit of %d aliases", MaxAliases)
@@ -89,7 +90,7 @@ func (f *File) checkTokens(tokens token.Tokens) error {
 			if t.Type == token.MappingValueType && t.Prev != nil && len(t.Prev.Value) > MaxKeyBytes {
 				return f.errorf(placeOf(t.Prev), "a key longer than the limit of %d bytes", MaxKeyBytes)
 			}
-			if flow > 0 {
+			if len(flow) > 0 {
 				break
 			}
 			for len(block) > 0 && block[len(block)-1].column > lineStart.column {
@@ -109,11 +110,29 @@ func (f *File) checkTokens(tokens token.Tokens) error {
 			}
 		default:
 		}
-		if flow+len(block) > MaxDepth {
+		if lacksValue(t, len(flow) > 0 && flow[len(flow)-1] == token.MappingStartType) {
+			if sections++; sections > MaxSections {
+				return f.errorf(at, "more than the limit of %d sections and empty values", MaxSections)
+			}
+		}
+		if len(flow)+len(block) > MaxDepth {
 			return f.errorf(at, "nested deeper than the limit of %d levels", MaxDepth)
 		}
 	}
 	return nil
+}
+
+// lacksValue reports whether a token is a colon, a dash or a key in braces with
+// no value beside it. The parser's time grows with the square of their number.
+func lacksValue(t *token.Token, inBraces bool) bool {
+	if t.Next == nil || t.Prev == nil {
+		return false
+	}
+	closed := t.Next.Type == token.CollectEntryType || t.Next.Type == token.MappingEndType || t.Next.Type == token.SequenceEndType
+	if t.Type == token.MappingValueType || t.Type == token.SequenceEntryType {
+		return closed || t.Next.Type == token.CommentType || placeOf(t.Next).line > placeOf(t).line
+	}
+	return inBraces && closed && (t.Prev.Type == token.CollectEntryType || t.Prev.Type == token.MappingStartType)
 }
 
 func (f *File) syntaxError(err error, text string) error {

@@ -20,6 +20,8 @@ const (
 	// MaxDepth limits the nesting of lists and mappings, with aliases expanded.
 	MaxDepth   = 32
 	MaxAliases = 10_000
+	// MaxSections limits the keys and dashes with no value on their own line.
+	MaxSections = 10_000
 	// MaxValues limits the keys and values, with aliases expanded.
 	MaxValues = 1_000_000
 	// MaxKeys limits the keys of one mapping, and MaxKeyBytes the length of each.

@@ -147,7 +147,7 @@ func TestEachMistakeIsReportedOnce(t *testing.T) {
 }
 
 func TestLimits(t *testing.T) {
-	laughs, chain, keys := "a0: &a0 [x, x, x, x, x, x, x, x, x]\n", "a0: &a0 [x]\n", ""
+	laughs, chain := "a0: &a0 [x, x, x, x, x, x, x, x, x]\n", "a0: &a0 [x]\n"
 	for i := range 40 {
 		laughs += fmt.Sprintf("a%d: &a%[1]d [%s*a%d]\n", i+1, strings.Repeat(fmt.Sprintf("*a%d, ", i), 8), i)
 		chain += fmt.Sprintf("a%d: &a%[1]d [*a%d]\n", i+1, i)
@@ -156,7 +156,6 @@ func TestLimits(t *testing.T) {
 	for i := range MaxKeys + 1 {
 		fmt.Fprintf(&many, "k%d: 1\n", i)
 	}
-	keys = many.String()
 	for name, c := range map[string]struct{ text, want string }{
 		"size":           {strings.Repeat("#", MaxBytes+1), "limit of 1 MiB"},
 		"brackets":       {strings.Repeat("[", 5000), "limit of 32 levels"},
@@ -165,7 +164,8 @@ func TestLimits(t *testing.T) {
 		"expansion":      {laughs, "with aliases expanded"},
 		"long text":      {"a: &a " + strings.Repeat("x", 1<<16) + "\nb: [" + strings.Repeat("*a,", 2000) + "]", "with aliases expanded"},
 		"aliases":        {"a: &a 1\nb: [" + strings.Repeat("*a,", MaxAliases+1) + "]", "limit of 10000 aliases"},
-		"keys":           {keys, "limit of 5000 keys"},
+		"empty values":   {strings.Repeat("-\n", MaxSections+3), "limit of 10000 sections"},
+		"keys":           {many.String(), "limit of 5000 keys"},
 		"length of keys": {strings.Repeat("k", MaxKeyBytes+1) + ": 1", "limit of 256 bytes"},
 	} {
 		if _, err := Parse("f.yaml", []byte(c.text)); err == nil || !strings.Contains(err.Error(), c.want) {
