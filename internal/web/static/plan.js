@@ -1,0 +1,60 @@
+// The plan, and the proposal that awaits approval.
+
+import { h } from "./dom.js";
+import { actionButton, capital, clock, fixed, heading, mw, tag } from "./parts.js";
+/** @import {Content, Plan, Step, View} from "./types.js" */
+
+/** Powers below this are the solver's rounding. */
+const negligibleMW = 0.005;
+
+/** @param {number} powerMW @param {number | null} droopPct @returns {Content} */
+function setting(powerMW, droopPct) {
+  return [mw(powerMW), " ", h("small", {}, droopPct === null ? "none" : fixed(droopPct, 1) + " %")];
+}
+
+/** @param {View} view @param {Plan} record @returns {Content} */
+function steps(view, record) {
+  const stepMs = 60_000 * record.problem.step_minutes, start = Date.parse(record.start), all = record.plan.steps ?? [];
+  const first = Math.max(0, Math.min(all.length - 1, Math.floor((Date.parse(view.status.time) - start) / stepMs)));
+  const coming = all.slice(first), now = coming[0];
+  if (!now) return h("p", { class: "muted" }, "The plan has no steps.");
+  const row = (/** @type {string} */ title, /** @type {(step: Step, i: number) => Content} */ cell, minor = true) =>
+    h("tr", { class: minor && "minor" }, h("th", {}, title), coming.map((step, i) => h("td", {}, cell(step, first + i))));
+  const ifAny = (/** @type {string} */ title, /** @type {"curtail_mw" | "dump_mw" | "shed_mw" | "unsecured_mw" | "surplus_mw"} */ key, abnormal = false) =>
+    coming.some((s) => s[key] > negligibleMW) && row(title, (s) => (s[key] <= negligibleMW ? "–" : abnormal ? tag("critical", mw(s[key])) : mw(s[key])));
+  const battery = view.status.units?.find((u) => u.kind === "battery")?.name ?? "battery";
+  const generators = (now.generators ?? []).map(({ name }, g) => row(name, (s) => {
+    const unit = s.generators?.[g];
+    return unit?.online ? setting(unit.power_mw, unit.droop_pct) : h("span", { class: "muted" }, "off");
+  }, false));
+  return [
+    h("div", { class: "scroll" }, h("table", { class: "steps" },
+      h("thead", {}, h("tr", {}, h("th", {}, "MW and droop"), coming.map((_, i) => h("th", {}, i === 0 ? "now" : clock(start + (first + i) * stepMs, stepMs % 60_000 !== 0))))),
+      h("tbody", {}, generators,
+        now.battery && [
+          row(battery, ({ battery: b }) => b && setting(b.power_mw, b.droop_pct), false),
+          row("Inertia and charge", ({ battery: b }) => b && [fixed(b.inertia_s, 1) + " s ", h("small", {}, fixed(100 * b.soc, 0) + " %")])],
+        ifAny("Wind curtailed", "curtail_mw"), ifAny("Load bank", "dump_mw"),
+        row("Load step to hold", (_, i) => mw(record.problem.disturbance_mw?.[i] ?? 0)),
+        coming.some((s) => s.response) && row("Predicted nadir, Hz", (s) => s.response && fixed(s.response.nadir_hz, 2)),
+        ifAny("Not secured", "unsecured_mw", true), ifAny("Load shed", "shed_mw", true), ifAny("Surplus", "surplus_mw", true)))),
+    now.binding && h("p", { class: "note" }, capital(now.binding.join("; ")) + "."),
+  ];
+}
+
+/** @param {Plan} record @returns {Content} */
+function origin(record) {
+  return [record.source !== "solved" && tag("warning", record.source), h("small", {}, record.reason)];
+}
+
+/** @param {View} view @returns {Content} */
+export function planPanel(view) {
+  const { plan, proposal, mode } = view.status;
+  return [
+    h("div", {}, proposal && h("div", { class: "proposal" },
+      heading("Proposed plan", origin(proposal), actionButton(view, "approve", proposal.id, "Approve…", { class: "primary" })), steps(view, proposal))),
+    h("div", {},
+      heading(mode === "observe" ? "Plan, not written in observe mode" : "Plan", plan && origin(plan)),
+      plan ? steps(view, plan) : h("p", { class: "muted" }, mode === "advise" ? "No plan has been approved, so nothing is written." : "No plan yet.")),
+  ];
+}
