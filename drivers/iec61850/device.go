@@ -1,0 +1,265 @@
+package iec61850
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"nadir/drivers/iec61850/internal/acsi"
+	"nadir/drivers/iec61850/internal/mms"
+	"nadir/site"
+)
+
+// Points of the driver's own, which are 1 while the subscription of their name works.
+const (
+	pointReportOK site.Point = "report_ok"
+	pointGOOSEOK  site.Point = "goose_ok"
+)
+
+// Who commands, as a control's origin states it.
+const (
+	originIdentity         = "nadir"
+	originRemoteControl    = 3
+	originAutomaticStation = 5
+)
+
+// Device is the gateway's side of one device. It is safe for concurrent use.
+type Device struct {
+	name    string
+	config  Config
+	now     func() time.Time
+	points  []*point
+	infos   []site.PointInfo
+	link    *link
+	changed chan struct{}
+	reports *reportWatch // nil without reports
+	goose   *gooseWatch  // nil without GOOSE
+}
+
+// Open returns a device that connects when it is first used, and again whenever it must.
+// It reads the password and the certificates, and starts to listen for GOOSE, at once.
+func Open(name string, c Config, m *Map, o Options) (*Device, error) {
+	o = o.withDefaults()
+	dialer, err := newDialer(name, c, o)
+	if err = errors.Join(err, m.Validate()); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	d := &Device{name: name, config: c, now: o.Now, points: m.prepare(c.IED), infos: m.Infos(), changed: make(chan struct{}, 1)}
+	o.Log = o.Log.With("device", name)
+	if c.Report != nil && !c.ReadOnly {
+		d.reports = newReportWatch(c, o, d.wake)
+		d.infos = append(d.infos, site.PointInfo{Name: pointReportOK, Max: 1})
+	}
+	if c.GOOSE != nil {
+		if d.goose, err = watchGOOSE(c, d.points, o, d.wake); err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		d.infos = append(d.infos, site.PointInfo{Name: pointGOOSEOK, Max: 1})
+	}
+	d.link = newLink(dialer, d.points, o.Now)
+	return d, nil
+}
+
+// Close ends the association and the subscriptions.
+func (d *Device) Close() error {
+	d.link.close()
+	if d.goose != nil {
+		return d.goose.close()
+	}
+	return nil
+}
+
+// Points describes the map's points, followed by report_ok and goose_ok where those are subscribed to.
+func (d *Device) Points() []site.PointInfo { return slices.Clone(d.infos) }
+
+// Changed is signalled when a GOOSE message or a report changes breaker_closed or state. The next Poll shows the change.
+func (d *Device) Changed() <-chan struct{} { return d.changed }
+
+// urgent reports whether a change of the point should not wait for the next poll.
+func urgent(p site.Point) bool { return p == site.PointBreakerClosed || p == site.PointState }
+
+func (d *Device) wake(p site.Point) {
+	if urgent(p) {
+		select {
+		case d.changed <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// Poll reads every point, in one request unless the device cannot take that.
+// A point that failed has a quality that says so, and the error gives the first cause.
+func (d *Device) Poll(ctx context.Context) (site.Readings, error) {
+	readings := make(site.Readings, len(d.infos))
+	a, err := d.link.get(ctx)
+	var values []mms.Data
+	if err == nil {
+		values, err = a.Read(ctx, a.poll)
+	}
+	now := d.now()
+	if err != nil {
+		for _, p := range d.points {
+			readings[p.Name] = failedReading(err, now)
+		}
+	} else {
+		for i := range a.bindings {
+			b := &a.bindings[i]
+			var cause error
+			if readings[b.Name], cause = b.reading(values, now); cause != nil && err == nil {
+				err = fmt.Errorf("%s: %w", b.Name, cause)
+			}
+			values = values[len(b.objects):]
+		}
+		if d.reports != nil {
+			d.reports.maintain(ctx, a, now)
+		}
+	}
+	if d.goose != nil {
+		d.goose.overlay(readings, now)
+	}
+	for _, own := range d.infos[len(d.points):] {
+		readings[own.Name] = d.ownReading(own.Name, now)
+	}
+	if err != nil {
+		return readings, fmt.Errorf("%s: %w", d.name, err)
+	}
+	return readings, nil
+}
+
+func failedReading(err error, now time.Time) site.Reading {
+	if errors.Is(err, site.ErrRefused) {
+		return unusable(site.Bad, now)
+	}
+	return unusable(site.NoLink, now)
+}
+
+func (d *Device) ownReading(name site.Point, now time.Time) site.Reading {
+	r := site.Reading{Quality: site.Good, Time: now}
+	if name == pointReportOK && d.reports.working() || name == pointGOOSEOK && d.goose.working() {
+		r.Value = 1
+	}
+	return r
+}
+
+// index returns a point's position in infos, and so in points unless it is one of the driver's own.
+func (d *Device) index(name site.Point) (int, error) {
+	for i := range d.infos {
+		if d.infos[i].Name == name {
+			return i, nil
+		}
+	}
+	return 0, errors.New("the map has no such point")
+}
+
+func (d *Device) place(name site.Point, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %s: %w", d.name, name, err)
+}
+
+// Read reads one point from the device, never from a report or from GOOSE.
+func (d *Device) Read(ctx context.Context, name site.Point) (site.Reading, error) {
+	i, err := d.index(name)
+	if err != nil {
+		return unusable(site.Bad, d.now()), d.place(name, err)
+	}
+	if i >= len(d.points) {
+		return d.ownReading(name, d.now()), nil
+	}
+	a, err := d.link.get(ctx)
+	var values []mms.Data
+	if err == nil {
+		values, err = a.Read(ctx, a.bindings[i].query)
+	}
+	if err != nil {
+		return failedReading(err, d.now()), d.place(name, err)
+	}
+	r, err := a.bindings[i].reading(values, d.now())
+	return r, d.place(name, err)
+}
+
+// Quantize returns the value that the device would hold after Write(value), or site.ErrOutOfRange. It sends nothing.
+func (d *Device) Quantize(name site.Point, value float64) (float64, error) {
+	i, err := d.writable(name)
+	if err != nil {
+		return 0, d.place(name, err)
+	}
+	_, held, err := d.points[i].quantize(value)
+	return held, d.place(name, err)
+}
+
+func (d *Device) writable(name site.Point) (int, error) {
+	i, err := d.index(name)
+	if err == nil && !d.infos[i].Writable {
+		err = site.ErrReadOnly
+	}
+	return i, err
+}
+
+// Write sends a value once: a setting by a write, and a control by the model that the device states for it.
+func (d *Device) Write(ctx context.Context, name site.Point, value float64) error {
+	return d.place(name, d.write(ctx, name, value))
+}
+
+func (d *Device) write(ctx context.Context, name site.Point, value float64) error {
+	i, err := d.writable(name)
+	if err != nil {
+		return err
+	}
+	if d.config.ReadOnly {
+		return fmt.Errorf("the connection is %w", site.ErrReadOnly)
+	}
+	raw, _, err := d.points[i].quantize(value)
+	if err != nil {
+		return err
+	}
+	a, err := d.link.get(ctx)
+	if err != nil {
+		return err
+	}
+	b := &a.bindings[i]
+	if b.err != nil {
+		return b.err
+	}
+	if b.class.Control {
+		return d.operate(ctx, a, b.point, raw)
+	}
+	leaves, values := make([]mms.Name, len(b.objects)), make([]mms.Data, len(b.objects))
+	for i, o := range b.objects {
+		leaves[i] = o.leaf
+		if values[i], err = acsi.FromNumber(o.leafType, raw); err != nil {
+			return err
+		}
+	}
+	return a.Write(ctx, leaves, values)
+}
+
+func (d *Device) operate(ctx context.Context, a association, p *point, raw float64) (err error) {
+	known, _ := a.controls.Load(p)
+	control, ok := known.(acsi.Control)
+	if !ok {
+		if control, err = a.Control(ctx, p.references[0]); err != nil {
+			return err
+		}
+		a.controls.Store(p, control)
+	}
+	if analogue := control.Value; analogue.Kind == mms.Structure && p.whole == (analogue.Index("f") >= 0) {
+		return fmt.Errorf("%w: the device's ctlVal is not of the form, i or f, that the map states", site.ErrOutOfRange)
+	}
+	check := cmp.Or(p.Check, "both")
+	command := acsi.Command{
+		Time: d.now(), Category: originAutomaticStation, Identity: originIdentity, Patience: d.config.operateTimeout(),
+		Synchrocheck: check == "both" || check == "synchro", Interlock: check == "both" || check == "interlock",
+	}
+	if command.Value, err = acsi.FromNumber(control.Value, raw); err != nil {
+		return err
+	}
+	if err = a.Operate(ctx, control, command); err != nil {
+		a.controls.Delete(p) // its model may have been changed
+	}
+	return err
+}
