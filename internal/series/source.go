@@ -16,7 +16,9 @@ import (
 
 // File is a table and how to read its times. Only Path is needed.
 type File struct {
-	Path  string
+	Path string
+	// Data, if not nil, is the file's content, and Path only names it.
+	Data  []byte
 	Table table.Options
 	// Time is the column of time stamps or, with Date, of times of day.
 	Time, Date string
@@ -52,6 +54,9 @@ func (f File) open(columns ...string) (*table.Table, error) {
 		}
 	}
 	f.Table.Expect = slices.Concat(columns, []string{f.Time, f.Date}, timeNames)
+	if f.Data != nil {
+		return table.Parse(f.Path, slices.Clone(f.Data), f.Table)
+	}
 	return table.Open(f.Path, f.Table)
 }
 
