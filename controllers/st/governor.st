@@ -1,0 +1,98 @@
+(* A turbine governor: droop, a setpoint ramp, power limits and a heartbeat
+   fall-back. Its machine has real inertia, so it gives no virtual one.
+   %MDn is holding register 2048 + 2n, high word first.
+   docs/controllers.md describes the registers. *)
+PROGRAM governor
+  VAR
+    (* From the plant, each cycle *)
+    sequence AT %MD0 : DINT;
+    frequency_uhz AT %MD1 : DINT;
+    breaker_closed AT %MD4 : DINT;
+    (* From the gateway. A droop of 0 is none. *)
+    setpoint_w AT %MD7 : DINT;
+    droop_ppm AT %MD8 : DINT;
+    heartbeat AT %MD10 : DINT;
+    (* From this program *)
+    command_w AT %MD11 : DINT;
+    acknowledge AT %MD12 : DINT;
+    alive AT %MD13 : DINT;
+    in_fallback AT %MD14 : DINT;
+    (* The nameplate *)
+    cycle_us AT %MD15 : DINT;
+    nominal_uhz AT %MD16 : DINT;
+    rated_w AT %MD17 : DINT;
+    limit_min_w AT %MD18 : DINT;
+    limit_max_w AT %MD19 : DINT;
+    ramp_w_per_s AT %MD20 : DINT;
+    fallback_droop_ppm AT %MD21 : DINT;
+    fallback_after_ms AT %MD23 : DINT;
+  END_VAR
+  VAR CONSTANT
+    FALLBACK_RAMP_S : LREAL := 30.0;
+  END_VAR
+  VAR
+    last_heartbeat : DINT;
+    dt_s, silent_s, done, deviation : LREAL;
+    gain, from_gain, to_gain : LREAL;
+    reference_w, target_w, most_w, low_w, high_w : LREAL;
+  END_VAR
+
+  IF sequence = 0 OR nominal_uhz <= 0 THEN
+    acknowledge := 0;
+    in_fallback := 0;
+  ELSIF sequence <> acknowledge THEN
+    IF acknowledge = 0 THEN
+      reference_w := DINT_TO_LREAL(setpoint_w);
+      silent_s := 0.0;
+    END_IF;
+    (* Time comes from the sequence, so the scan need not keep step with the bench. *)
+    dt_s := LIMIT(0.0, DINT_TO_LREAL(sequence - acknowledge) * DINT_TO_LREAL(cycle_us) / 1.0E6, 1.0);
+
+    silent_s := SEL(heartbeat = last_heartbeat, 0.0, silent_s + dt_s);
+    last_heartbeat := heartbeat;
+    done := (silent_s - DINT_TO_LREAL(fallback_after_ms) / 1.0E3) / FALLBACK_RAMP_S;
+    IF fallback_after_ms <= 0 OR done < 0.0 THEN
+      in_fallback := 0;
+      gain := 0.0;
+      IF droop_ppm > 0 THEN
+        gain := 1.0E6 / DINT_TO_LREAL(droop_ppm);
+      END_IF;
+      from_gain := gain;
+    ELSE
+      (* The setpoint holds. The ramp is linear in gain, since a droop may start or end as none. *)
+      in_fallback := 1;
+      to_gain := 0.0;
+      IF fallback_droop_ppm > 0 THEN
+        to_gain := 1.0E6 / DINT_TO_LREAL(fallback_droop_ppm);
+      END_IF;
+      gain := from_gain + (to_gain - from_gain) * MIN(done, 1.0);
+      droop_ppm := 0;
+      IF gain > 0.001 THEN
+        droop_ppm := LREAL_TO_DINT(1.0E6 / gain);
+      END_IF;
+    END_IF;
+
+    IF breaker_closed = 0 THEN
+      reference_w := 0.0;
+      command_w := 0;
+    ELSE
+      high_w := DINT_TO_LREAL(limit_max_w);
+      target_w := LIMIT(0.0, DINT_TO_LREAL(setpoint_w), high_w);
+      most_w := DINT_TO_LREAL(ramp_w_per_s) * dt_s;
+      reference_w := LIMIT(reference_w - most_w, target_w, reference_w + most_w);
+      (* A machine that is being loaded or unloaded may run below its least load. *)
+      low_w := MIN(DINT_TO_LREAL(limit_min_w), reference_w);
+      deviation := 1.0 - DINT_TO_LREAL(frequency_uhz) / DINT_TO_LREAL(nominal_uhz);
+      command_w := LREAL_TO_DINT(LIMIT(low_w, reference_w + DINT_TO_LREAL(rated_w) * gain * deviation, high_w));
+    END_IF;
+    alive := sequence MOD 32767 + 1;
+    acknowledge := sequence;
+  END_IF;
+END_PROGRAM
+
+CONFIGURATION Config0
+  RESOURCE Res0 ON PLC
+    TASK scan(INTERVAL := T#2ms, PRIORITY := 0);
+    PROGRAM controller WITH scan : governor;
+  END_RESOURCE
+END_CONFIGURATION
