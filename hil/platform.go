@@ -108,8 +108,7 @@ func (p *Platform) frequencyHz() float64 {
 	return p.bus.X() * p.limits.NominalHz
 }
 
-// powerMW is what a meter on the unit shows. A machine's is its shaft power; a
-// converter's includes what its virtual inertia gives.
+// powerMW is what a meter on the unit's terminals shows, which includes what its inertia gives.
 func (p *Platform) powerMW(u *unit) float64 {
 	switch {
 	case p.dead:
@@ -122,14 +121,12 @@ func (p *Platform) powerMW(u *unit) float64 {
 		return 0
 	case u.kind == site.KindLoadBank:
 		return min(u.referenceMW, u.deratedMW)
-	case u.kind == site.KindBattery:
-		return u.source.PowerMW - p.virtualInertiaMWs(u)*p.bus.X()*p.bus.Rocof()
 	}
-	return u.source.PowerMW
+	return u.source.PowerMW - p.inertiaMWs(u)*p.bus.X()*p.bus.Rocof()
 }
 
-// virtualInertiaMWs is the part of the bus's inertia that the battery gives.
-func (p *Platform) virtualInertiaMWs(u *unit) float64 {
+// inertiaMWs is the part of the bus's inertia that a unit gives.
+func (p *Platform) inertiaMWs(u *unit) float64 {
 	if p.bus.Ideal {
 		return u.source.InertiaMWs + u.source.RocofGainMWs
 	}
@@ -295,7 +292,7 @@ func (p *Platform) swing(n int64, from, to drain) {
 		}
 	}
 	if b := p.battery; b != nil && b.online() && !p.dead {
-		b.store((batteryMWs - p.virtualInertiaMWs(b)*(bus.X()*bus.X()-x0*x0)/2) / 3600)
+		b.store((batteryMWs - p.inertiaMWs(b)*(bus.X()*bus.X()-x0*x0)/2) / 3600)
 	}
 	p.noteSwing(low*nominalHz, lowStep, high*nominalHz, highStep, steepest*nominalHz/(float64(p.windowSteps)*p.stepS))
 }

@@ -1,0 +1,116 @@
+package identify
+
+import "math"
+
+// The parameters, as indices of a candidate's theta. Those from deadBand on cannot be negative.
+const (
+	base = iota
+	damping
+	inertia
+	deadBand
+	lag
+	delay
+	parameters
+)
+
+// candidate is one guess at the unit.
+type candidate struct {
+	theta     [parameters]float64
+	following bool
+	cost      float64
+}
+
+// respond fills out with the candidate's power under the frequency x.
+func (d *data) respond(out, x []float64, c candidate, minMW, maxMW float64) {
+	th := &c.theta
+	var decay, trail float64
+	if th[lag] > 0 {
+		decay = math.Exp(-d.stepS / th[lag])
+		trail = (1 - decay) * th[lag] / d.stepS
+	}
+	whole, part := math.Modf(min(th[delay]/d.stepS, float64(len(x))))
+	droop := func(x float64) float64 {
+		e := 1 - x
+		return th[base] + th[damping]*(e-clip(e, -th[deadBand], th[deadBand]))
+	}
+	seen0 := x[0]
+	p := clip(droop(seen0), minMW, maxMW)
+	last := len(x) - 1
+	for k := range x {
+		i := k - int(whole)
+		seen1 := x[max(i, 0)]*(1-part) + x[max(i-1, 0)]*part
+		var lagged, prompt float64
+		if c.following {
+			lagged = -th[inertia] * (seen1 - seen0) / d.stepS
+		} else {
+			prompt = -th[inertia] * x[k] * (x[min(k+1, last)] - x[max(k-1, 0)]) / (2 * d.stepS)
+		}
+		u0, u1 := clip(droop(seen0)+lagged, minMW, maxMW), clip(droop(seen1)+lagged, minMW, maxMW)
+		p = u1 + decay*(p-u0) - trail*(u1-u0)
+		out[k], seen0 = p+prompt, seen1
+	}
+}
+
+func clip(v, low, high float64) float64 {
+	switch {
+	case v < low:
+		return low
+	case v > high:
+		return high
+	}
+	return v
+}
+
+// smooth low-passes v in place.
+func (d *data) smooth(v []float64) {
+	share := -math.Expm1(-d.stepS / d.smoothS)
+	var state float64
+	for i := range v {
+		state += share * (v[i] - state)
+		v[i] = state
+	}
+}
+
+// residual fills out with the smoothed misfit, in units of the noise that the
+// candidate would leave if it were right, and returns its sum of squares.
+func (d *data) residual(out []float64, c candidate) float64 {
+	scale := 1 / math.Sqrt(d.noiseVariance(c))
+	d.respond(out, d.x, c, d.minMW, d.maxMW)
+	for i, p := range d.power {
+		out[i] = (p - out[i]) * scale
+	}
+	d.smooth(out)
+	return sumOfSquares(out)
+}
+
+// noiseVariance is the variance that the two measurements' noise gives the smoothed misfit.
+func (d *data) noiseVariance(c candidate) float64 {
+	const (
+		kick    = 1e-6
+		longest = 1000
+	)
+	if d.impulse == nil {
+		d.impulse = make([]float64, min(len(d.x), longest))
+		for i := range d.impulse {
+			d.impulse[i] = 1
+		}
+		d.impulse[2] += kick
+	}
+	c.theta[base], c.theta[deadBand] = 0, 0
+	c.theta[delay] = math.Mod(c.theta[delay], d.stepS)
+	passed := d.scratchMW[:len(d.impulse)]
+	d.respond(passed, d.impulse, c, math.Inf(-1), math.Inf(1))
+	d.smooth(passed)
+	share := -math.Expm1(-d.stepS / d.smoothS)
+	return d.noiseMW*d.noiseMW*share/(2-share) + d.noiseX*d.noiseX*sumOfSquares(passed)/(kick*kick)
+}
+
+func sumOfSquares(v []float64) float64 { return dot(v, v) }
+
+func dot(a, b []float64) float64 {
+	var sum float64
+	for i := range a {
+		sum += a[i] * b[i]
+	}
+	return sum
+}
