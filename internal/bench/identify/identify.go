@@ -104,6 +104,9 @@ type data struct {
 	minMW, maxMW       float64
 	smoothS            float64
 	impulse, scratchMW []float64
+	// variance is that of the noise in the smoothed misfit, as the coarse search finds it.
+	variance float64
+	coarse   bool
 }
 
 func prepare(r Recording, n Nameplate) (*data, error) {

@@ -13,6 +13,9 @@ const (
 	parameters
 )
 
+// leadIn is how many samples give the steady state from before the recording.
+const leadIn = 8
+
 // candidate is one guess at the unit.
 type candidate struct {
 	theta     [parameters]float64
@@ -33,12 +36,22 @@ func (d *data) respond(out, x []float64, c candidate, minMW, maxMW float64) {
 		e := 1 - x
 		return th[base] + th[damping]*(e-clip(e, -th[deadBand], th[deadBand]))
 	}
-	seen0 := x[0]
+	var before float64
+	for _, v := range x[:leadIn] {
+		before += v / leadIn
+	}
+	past := func(i int) float64 {
+		if i < 0 {
+			return before
+		}
+		return x[i]
+	}
+	seen0 := before
 	p := clip(droop(seen0), minMW, maxMW)
 	last := len(x) - 1
 	for k := range x {
 		i := k - int(whole)
-		seen1 := x[max(i, 0)]*(1-part) + x[max(i-1, 0)]*part
+		seen1 := past(i)*(1-part) + past(i-1)*part
 		var lagged, prompt float64
 		if c.following {
 			lagged = -th[inertia] * (seen1 - seen0) / d.stepS
@@ -61,20 +74,27 @@ func clip(v, low, high float64) float64 {
 	return v
 }
 
-// smooth low-passes v in place.
+// smooth low-passes v in place: twice in the coarse search, where noise is to be ignored.
 func (d *data) smooth(v []float64) {
 	share := -math.Expm1(-d.stepS / d.smoothS)
-	var state float64
+	var once, twice float64
 	for i := range v {
-		state += share * (v[i] - state)
-		v[i] = state
+		once += share * (v[i] - once)
+		twice += share * (once - twice)
+		if v[i] = once; d.coarse {
+			v[i] = twice
+		}
 	}
 }
 
 // residual fills out with the smoothed misfit, in units of the noise that the
 // candidate would leave if it were right, and returns its sum of squares.
 func (d *data) residual(out []float64, c candidate) float64 {
-	scale := 1 / math.Sqrt(d.noiseVariance(c))
+	scale := 1.0
+	if !d.coarse {
+		// Limits and dead bands pass less noise than is reckoned, which an unbounded gain would exploit.
+		scale /= math.Sqrt(clip(d.noiseVariance(c), d.variance/2, d.variance*2))
+	}
 	d.respond(out, d.x, c, d.minMW, d.maxMW)
 	for i, p := range d.power {
 		out[i] = (p - out[i]) * scale
@@ -94,7 +114,7 @@ func (d *data) noiseVariance(c candidate) float64 {
 		for i := range d.impulse {
 			d.impulse[i] = 1
 		}
-		d.impulse[2] += kick
+		d.impulse[leadIn+1] += kick
 	}
 	c.theta[base], c.theta[deadBand] = 0, 0
 	c.theta[delay] = math.Mod(c.theta[delay], d.stepS)

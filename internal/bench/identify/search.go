@@ -20,7 +20,7 @@ const (
 
 // search fits both forms of inertia, each from the best points of a grid of lags and delays.
 func (d *data) search() candidate {
-	d.smoothS = max(coarseSmoothS, d.stepS)
+	d.coarse, d.smoothS = true, max(coarseSmoothS, d.stepS)
 	var found []candidate
 	for _, following := range []bool{false, true} {
 		var grid []candidate
@@ -30,12 +30,22 @@ func (d *data) search() candidate {
 			}
 		}
 		slices.SortStableFunc(grid, byCost)
-		found = append(found, slices.MinFunc([]candidate{d.descend(grid[0]), d.descend(grid[1])}, byCost))
+		ends := []candidate{d.descend(grid[0]), d.descend(grid[1])}
+		// A dead band can pass for a weaker droop with some delay, which is a minimum of its own.
+		th := slices.MinFunc(ends, byCost).theta
+		for _, share := range []float64{0.05, 0.25} {
+			start := [parameters]float64{deadBand: share * d.swingX, lag: th[lag], delay: max(0, th[delay]-coarseSmoothS)}
+			ends = append(ends, d.descend(d.linear(candidate{theta: start, following: following})))
+		}
+		found = append(found, slices.MinFunc(ends, byCost))
 	}
 	// Smoothing just enough to whiten the noise keeps the fast detail that tells inertia from lag.
-	th := slices.MinFunc(found, byCost).theta
+	best := slices.MinFunc(found, byCost)
+	th := best.theta
 	whiteS := math.Abs(th[inertia]) * d.noiseX / math.Hypot(d.noiseMW, th[damping]*d.noiseX)
 	d.smoothS = clip(whiteS, max(leastSmoothS, d.stepS), max(coarseSmoothS, d.stepS))
+	d.coarse = false
+	d.variance = d.noiseVariance(best)
 	forming, following := d.descend(found[0]), d.descend(found[1])
 	if following.cost < followingEdge*forming.cost {
 		return following
@@ -82,6 +92,7 @@ func (d *data) descend(c candidate) candidate {
 					next.theta[i] = max(0, next.theta[i])
 				}
 			}
+			next.theta[deadBand] = min(next.theta[deadBand], d.swingX)
 			if next.cost = d.residual(trial, next); next.cost < c.cost {
 				c, r, trial = next, trial, r
 				restraint = max(restraint/64, 1e-10)
