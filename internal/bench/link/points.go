@@ -1,0 +1,110 @@
+// Package link connects the bench to a controller under test over Modbus, as
+// client or as server, and holds the reference controller of `nadir hil device`.
+//
+// Both sides share one bank of registers, wherever it is served. A point's name
+// says which way it goes, and the bench uses those that the register map has.
+package link
+
+import (
+	"errors"
+	"fmt"
+
+	"nadir/drivers/modbus"
+	"nadir/site"
+)
+
+// Points of each cycle, beside those that a gateway knows.
+const (
+	Sequence    site.Point = "sequence"    // counts cycles from 1; 0 resets the controller
+	CommandMW   site.Point = "command_mw"  // the controller's answer
+	Acknowledge site.Point = "acknowledge" // the sequence that the command answers
+)
+
+// Points of the nameplate.
+const (
+	cycleS           site.Point = "cycle_s"
+	nominalHz        site.Point = "nominal_hz"
+	ratedMW          site.Point = "rated_mw"
+	limitMinMW       site.Point = "limit_min_mw"
+	limitMaxMW       site.Point = "limit_max_mw"
+	rampMWPerS       site.Point = "ramp_mw_per_s"
+	fallbackDroopPct site.Point = "fallback_droop_pct"
+	fallbackInertiaS site.Point = "fallback_inertia_s"
+	fallbackAfterS   site.Point = "fallback_after_s"
+	socMin           site.Point = "soc_min"
+	socMax           site.Point = "soc_max"
+	fallbackMWPerS   site.Point = "fallback_mw_per_s"
+)
+
+const (
+	// fallbackUnloadS is how long a PCS without a gateway takes from full power to zero.
+	fallbackUnloadS = 300
+	// fullRampS is how long a unit without a stated ramp takes from zero to full power.
+	fullRampS = 1
+)
+
+// Values holds points by name.
+type Values = map[site.Point]float64
+
+// Nameplate is what a controller is told of the named generator or battery before a run.
+func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
+	v := Values{cycleS: cycleSeconds, nominalHz: s.Limits.NominalHz, fallbackAfterS: s.Control.FallbackAfterS}
+	v[fallbackInertiaS], v[socMin], v[socMax], v[fallbackMWPerS] = 0, 0, 0, 0
+	for _, g := range s.Generators {
+		if g.Name == name {
+			v[ratedMW], v[limitMinMW], v[limitMaxMW] = g.RatedMW, g.FuelCurve.MinMW(), g.FuelCurve.MaxMW()
+			v[rampMWPerS], v[fallbackDroopPct] = g.RampMWPerS, g.FallbackDroopPct
+		}
+	}
+	if b := s.Battery; b != nil && b.Name == name {
+		v[ratedMW], v[limitMinMW], v[limitMaxMW], v[socMax] = b.RatedMW, -b.RatedMW, b.RatedMW, 1
+		v[fallbackDroopPct], v[fallbackInertiaS], v[fallbackMWPerS] = b.FallbackDroopPct, b.FallbackInertiaS, b.RatedMW/fallbackUnloadS
+		if b.SOCHardMin != nil {
+			v[socMin] = *b.SOCHardMin
+		}
+		if b.SOCHardMax != nil {
+			v[socMax] = *b.SOCHardMax
+		}
+	}
+	if v[rampMWPerS] == 0 {
+		v[rampMWPerS] = v[ratedMW] / fullRampS
+	}
+	if v[fallbackDroopPct] == 0 {
+		v[fallbackDroopPct] = site.NoDroop()
+	}
+	return v
+}
+
+// CheckMap says why a register map cannot carry the loop. Access in a map is
+// always as the Modbus client sees it, whichever side that is.
+func CheckMap(m *modbus.Map, benchServes, lockstep bool) error {
+	access := map[site.Point]modbus.Access{}
+	for _, p := range m.Points {
+		access[p.Name] = p.Access
+	}
+	var errs []error
+	for _, p := range []struct {
+		name                site.Point
+		fromBench, required bool
+	}{
+		{site.PointFrequencyHz, true, true}, {CommandMW, false, true},
+		{Sequence, true, lockstep}, {Acknowledge, false, lockstep}, {site.PointPowerMW, true, false},
+	} {
+		a, present := access[p.name]
+		switch clientWrites := p.fromBench != benchServes; {
+		case !present && p.required && (p.name == Sequence || p.name == Acknowledge):
+			errs = append(errs, fmt.Errorf("the map has no point %s, which lockstep needs", p.name))
+		case !present && p.required:
+			errs = append(errs, fmt.Errorf("the map has no point %s", p.name))
+		case present && clientWrites && a != modbus.ReadWrite && a != modbus.WriteOnly:
+			errs = append(errs, fmt.Errorf("the client writes %s, so its access in the map must be rw or w", p.name))
+		case present && !clientWrites && a == modbus.WriteOnly:
+			errs = append(errs, fmt.Errorf("the client reads %s, so its access in the map must be r or rw", p.name))
+		}
+	}
+	_, counted := access[Sequence]
+	if _, echoed := access[Acknowledge]; echoed && !counted && !lockstep {
+		errs = append(errs, fmt.Errorf("the map has %s but no %s for it to echo", Acknowledge, Sequence))
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,245 @@
+// Package scenario is the format of a bench scenario: a plant at an operating
+// point, timed events, and what is expected of the response.
+package scenario
+
+import (
+	"math"
+	"time"
+
+	"nadir/hil"
+	"nadir/site"
+)
+
+// Version is the version of the format that this package reads.
+const Version = 1
+
+// Scenario is one test.
+type Scenario struct {
+	Version     int    `json:"version"`
+	Name        string `json:"name"`
+	Description string `json:"description,omitempty"`
+	// Site is the path of a site file; without one, the reference platform.
+	Site        string                     `json:"site,omitempty"`
+	DurationS   float64                    `json:"duration_s"`
+	Plant       Plant                      `json:"plant"`
+	Units       map[string]hil.UnitOptions `json:"units,omitempty"`
+	Controllers map[string]Controller      `json:"controllers,omitempty"`
+	// Gateway puts Nadir's gateway in the loop, in control mode. Without it the
+	// bench sends the heartbeats and the writes of the events.
+	Gateway   bool       `json:"gateway,omitempty"`
+	Timing    Timing     `json:"timing"`
+	Replay    *Replay    `json:"replay,omitempty"`
+	Events    []Event    `json:"events,omitempty"`
+	Expect    Expect     `json:"expect"`
+	Reference *Reference `json:"reference,omitempty"`
+}
+
+// Plant is the operating point and the physics.
+type Plant struct {
+	LoadMW float64 `json:"load_mw"`
+	WindMW float64 `json:"wind_mw"`
+	// SOC is the battery's state of charge; without one, the middle of its band.
+	SOC         *float64 `json:"soc,omitempty"`
+	StepS       float64  `json:"step_s"`
+	hil.Physics `json:",inline"`
+}
+
+// Builtin is the URL that stands for Nadir's reference controller, run inside the bench on a loopback port.
+const Builtin = "builtin"
+
+// DefaultMap is the register map of the controllers that Nadir ships.
+const DefaultMap = "builtin:controller"
+
+// Controller is an outside device in place of a unit's simulated controller.
+type Controller struct {
+	// URL is the controller's, if it is the server; Listen is the bench's HOST:PORT, if not.
+	URL    string `json:"url,omitempty"`
+	Listen string `json:"listen,omitempty"`
+	// UnitID is the Modbus unit; without one, 1.
+	UnitID *uint8 `json:"unit_id,omitempty"`
+	Map    string `json:"map,omitempty"`
+	// Description identifies the device in the report: make, serial number, firmware.
+	Description string `json:"description,omitempty"`
+}
+
+// Unit is the Modbus unit id.
+func (c Controller) Unit() uint8 {
+	if c.UnitID == nil {
+		return 1
+	}
+	return *c.UnitID
+}
+
+// Mode is how simulated time moves.
+type Mode string
+
+// The modes.
+const (
+	RealTime Mode = "realtime" // with the wall clock, whatever the controllers do
+	Lockstep Mode = "lockstep" // as soon as every controller has answered
+)
+
+// Timing sets the loop's cycle and the patience with it.
+type Timing struct {
+	// Mode, if not stated, is RealTime with a controller outside the bench and Lockstep without.
+	Mode   Mode    `json:"mode,omitempty"`
+	CycleS float64 `json:"cycle_s"`
+	// TimeoutS is how long a controller may be silent; if not stated, 1 s in real time and 5 s in lockstep.
+	TimeoutS float64 `json:"timeout_s,omitempty"`
+	// ConnectS is how long to wait for a controller before the run.
+	ConnectS float64 `json:"connect_s"`
+	// MaxOverrunPct is the share of overrun cycles above which a run in real time is invalid.
+	MaxOverrunPct float64 `json:"max_overrun_pct"`
+}
+
+// Cycle is the length of one cycle.
+func (t Timing) Cycle() time.Duration { return site.Seconds(t.CycleS) }
+
+// Replay names the columns of a recording, whose first row is the run's start.
+type Replay struct {
+	File string `json:"file"`
+	Time string `json:"time,omitempty"`
+	// Load and Wind replace the plant's constant values. Frequency replaces the swing equation.
+	Load      string `json:"load,omitempty"`
+	Wind      string `json:"wind,omitempty"`
+	Frequency string `json:"frequency,omitempty"`
+}
+
+// Reference is a trace from elsewhere that one of the run's signals must follow.
+type Reference struct {
+	File string `json:"file"`
+	Time string `json:"time,omitempty"`
+	// Column may be left out if the file has only one, or one named as Signal.
+	Column string `json:"column,omitempty"`
+	// Signal is a column of the run's CSV; without one, frequency_hz.
+	Signal string `json:"signal,omitempty"`
+	// The reference is Scale × column + Offset, at the file's time + ShiftS. A Scale of 0 means 1.
+	Scale  float64 `json:"scale,omitempty"`
+	Offset float64 `json:"offset,omitempty"`
+	ShiftS float64 `json:"shift_s,omitempty"`
+	// Tolerance is the greatest difference that passes, in the signal's unit.
+	Tolerance float64 `json:"tolerance"`
+}
+
+// Kinds of event beside the plant's own.
+const (
+	// Write writes Value to a Point of a Unit, as a gateway would.
+	Write hil.EventKind = "write"
+	// LostGateway stops all that the gateway does, heartbeats included, for ForS or for good.
+	LostGateway hil.EventKind = "lost_gateway"
+)
+
+// Event is something that happens at a time.
+type Event struct {
+	hil.Event `json:",inline"`
+	Point     site.Point `json:"point,omitempty"`
+	Value     *float64   `json:"value,omitempty"`
+}
+
+// OfPlant reports whether the plant carries the event out.
+func (e Event) OfPlant() bool { return e.Kind != Write && e.Kind != LostGateway }
+
+// Range bounds a measurement on one side or both.
+type Range struct {
+	Min *float64 `json:"min,omitempty"`
+	Max *float64 `json:"max,omitempty"`
+}
+
+// Holds reports whether v is in the range. NaN never is.
+func (r Range) Holds(v float64) bool {
+	return !math.IsNaN(v) && (r.Min == nil || v >= *r.Min) && (r.Max == nil || v <= *r.Max)
+}
+
+// Expect is what a passing run does. Where a range for frequency, RoCoF or shed
+// load is not stated, the site's limits apply.
+type Expect struct {
+	NadirHz     *Range `json:"nadir_hz,omitempty"`
+	ZenithHz    *Range `json:"zenith_hz,omitempty"`
+	RocofHzPerS *Range `json:"rocof_hz_per_s,omitempty"`
+	// SteadyHz holds the frequency throughout the run's last SteadyWindowS.
+	SteadyHz      *Range  `json:"steady_hz,omitempty"`
+	SteadyWindowS float64 `json:"steady_window_s"`
+	// SettlingS is the time from the last event until the frequency stays within SettlingBandHz of its final value.
+	SettlingS      *Range  `json:"settling_s,omitempty"`
+	SettlingBandHz float64 `json:"settling_band_hz"`
+	// BatteryMWh is the most energy, either way, by which the battery departs from its setpoint.
+	BatteryMWh *Range                `json:"battery_mwh,omitempty"`
+	ShedMWh    *Range                `json:"shed_mwh,omitempty"`
+	Alarms     Alarms                `json:"alarms,omitzero"`
+	Units      map[string]UnitExpect `json:"units,omitempty"`
+	// Response applies to each unit that has an outside controller.
+	Response *Response `json:"response,omitempty"`
+}
+
+// Alarms lists alarms as CODE, for any unit, or as CODE:UNIT.
+type Alarms struct {
+	Raised    []string `json:"raised,omitempty"`
+	NotRaised []string `json:"not_raised,omitempty"`
+	// Cleared alarms are raised, and no longer active at the end.
+	Cleared []string `json:"cleared,omitempty"`
+}
+
+// UnitExpect is a unit's state at the end of the run.
+type UnitExpect struct {
+	State    string `json:"state,omitempty"`
+	PowerMW  *Range `json:"power_mw,omitempty"`
+	DroopPct *Range `json:"droop_pct,omitempty"`
+	InertiaS *Range `json:"inertia_s,omitempty"`
+}
+
+// Response bounds how far what a unit delivers may lie from what was written to it.
+type Response struct {
+	DroopErrorPct   *float64 `json:"droop_error_pct,omitempty"`
+	InertiaErrorPct *float64 `json:"inertia_error_pct,omitempty"`
+	DelayS          *float64 `json:"delay_s,omitempty"`
+	DeadBandHz      *float64 `json:"dead_band_hz,omitempty"`
+}
+
+// Default returns the values that a scenario has unless it states others.
+func Default() Scenario {
+	return Scenario{
+		Plant:  Plant{StepS: 0.001},
+		Timing: Timing{CycleS: 0.01, ConnectS: 10, MaxOverrunPct: 1},
+		Expect: Expect{SteadyWindowS: 2, SettlingBandHz: 0.05},
+	}
+}
+
+// Complete fills in the defaults that depend on the site or on other keys.
+func (s *Scenario) Complete(plant site.Site) {
+	mode := Lockstep
+	for name, c := range s.Controllers {
+		if c.URL != Builtin {
+			mode = RealTime
+		}
+		fill(&c.Map, DefaultMap)
+		s.Controllers[name] = c
+	}
+	fill(&s.Timing.Mode, mode)
+	if s.Timing.Mode == Lockstep {
+		fill(&s.Timing.TimeoutS, 5)
+	}
+	fill(&s.Timing.TimeoutS, 1)
+	if s.Reference != nil {
+		fill(&s.Reference.Signal, "frequency_hz")
+		fill(&s.Reference.Scale, 1)
+	}
+	if s.Imposed() {
+		return
+	}
+	l, e := plant.Limits, &s.Expect
+	fill(&e.NadirHz, &Range{Min: new(l.NominalHz - l.TransientHz)})
+	fill(&e.ZenithHz, &Range{Max: new(l.NominalHz + l.TransientHz)})
+	fill(&e.RocofHzPerS, &Range{Max: new(l.RocofHzPerS)})
+	fill(&e.SteadyHz, &Range{Min: new(l.NominalHz - l.SteadyHz), Max: new(l.NominalHz + l.SteadyHz)})
+	fill(&e.ShedMWh, &Range{Max: new(0.0)})
+}
+
+// Imposed reports whether the frequency is replayed, not computed.
+func (s *Scenario) Imposed() bool { return s.Replay != nil && s.Replay.Frequency != "" }
+
+func fill[T comparable](v *T, otherwise T) {
+	var zero T
+	if *v == zero {
+		*v = otherwise
+	}
+}

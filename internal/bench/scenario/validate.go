@@ -1,0 +1,219 @@
+package scenario
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"net"
+	"slices"
+	"strings"
+
+	"nadir/drivers/modbus"
+	"nadir/hil"
+	"nadir/site"
+)
+
+const (
+	maxDurationS = 7 * 24 * 3600
+	maxEvents    = 1000
+	maxPowerMW   = 1e5
+)
+
+// Validate reports each impossible value of a completed scenario as a site.FieldError.
+func (s *Scenario) Validate(plant site.Site) error {
+	var c site.Checks
+	c.Require(s.Name != "" && !strings.ContainsFunc(s.Name, unfitForFileName) && s.Name[0] != '.', "name", "is %q; it names the evidence files, so use letters, digits, - and _", s.Name)
+	c.Within("duration_s", s.DurationS, 0.1, maxDurationS)
+	c.Nest("plant", s.validatePlant(plant))
+	c.Nest("timing", s.validateTiming())
+	for _, name := range slices.Sorted(maps.Keys(s.Units)) {
+		c.Nest("units."+name, s.Units[name].Validate(plant, name))
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Controllers)) {
+		c.Nest("controllers."+name, s.validateController(plant, name))
+	}
+	c.Require(len(s.Events) <= maxEvents, "events", "has %d entries; the limit is %d", len(s.Events), maxEvents)
+	for i, e := range s.Events[:min(len(s.Events), maxEvents)] {
+		c.Nest(fmt.Sprintf("events[%d]", i), s.validateEvent(plant, e))
+	}
+	c.Nest("expect", s.validateExpect(plant))
+	if r := s.Replay; r != nil {
+		c.Require(r.File != "", "replay.file", "is required")
+		c.Require(r.Load+r.Wind+r.Frequency != "", "replay", "name the column of load, wind or frequency")
+	}
+	if r := s.Reference; r != nil {
+		c.Require(r.File != "", "reference.file", "is required")
+		c.Require(r.Tolerance > 0, "reference.tolerance", "must be above 0, in the unit of %s", r.Signal)
+		c.Require(finite(r.Tolerance+r.Scale+r.Offset+r.ShiftS), "reference", "its numbers must be finite")
+	}
+	return c.Err()
+}
+
+func unfitForFileName(r rune) bool { return r < ' ' || strings.ContainsRune(`/\:*?"<>|`, r) }
+
+func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
+
+func (s *Scenario) validatePlant(plant site.Site) error {
+	var c site.Checks
+	p := s.Plant
+	c.Within("load_mw", p.LoadMW, 0, maxPowerMW)
+	c.Require(p.LoadMW != 0 || s.Replay != nil && (s.Replay.Load != "" || s.Imposed()), "load_mw", "is required")
+	c.Within("wind_mw", p.WindMW, 0, plant.WindRatedMW())
+	c.Within("step_s", p.StepS, 0.0001, 0.1)
+	if p.SOC != nil {
+		c.Require(plant.Battery != nil, "soc", "the site has no battery")
+		c.Within("soc", *p.SOC, 0, 1)
+	}
+	c.Nest("", p.Validate(plant))
+	return c.Err()
+}
+
+func (s *Scenario) validateTiming() error {
+	var c site.Checks
+	t := s.Timing
+	c.Require(t.Mode == RealTime || t.Mode == Lockstep, "mode", "is %q; it must be %s or %s", t.Mode, RealTime, Lockstep)
+	c.Within("cycle_s", t.CycleS, 0.001, 1)
+	c.Require(!(t.CycleS > s.DurationS) || s.DurationS <= 0, "cycle_s", "is longer than duration_s")
+	if step := site.Seconds(s.Plant.StepS); step > 0 {
+		c.Require(t.Cycle()%step == 0, "cycle_s", "is %g; it must be a multiple of plant.step_s, %g", t.CycleS, s.Plant.StepS)
+	}
+	c.Within("timeout_s", t.TimeoutS, 0.01, 60)
+	c.Within("connect_s", t.ConnectS, 0, 3600)
+	c.Within("max_overrun_pct", t.MaxOverrunPct, 0, 100)
+	return c.Err()
+}
+
+// kindOf is the kind of the named unit.
+func kindOf(plant site.Site, name string) (site.Kind, error) {
+	var names []string
+	for _, u := range plant.Units() {
+		if u.Name == name {
+			return u.Kind, nil
+		}
+		names = append(names, u.Name)
+	}
+	return "", fmt.Errorf("the site has no unit %q; it has %s", name, strings.Join(names, ", "))
+}
+
+func (s *Scenario) validateController(plant site.Site, name string) error {
+	kind, err := kindOf(plant, name)
+	if err != nil {
+		return err
+	}
+	var c site.Checks
+	controller, unit := s.Controllers[name], s.Units[name]
+	c.Require(kind != site.KindMeter, "", "a meter has no controller")
+	c.Require(!s.Plant.Ideal, "", "the ideal model has no controllers; take away plant.ideal")
+	c.Require(unit.DeadBandHz == 0 && unit.DelayS == 0, "", "dead_band_hz and delay_s under units are flaws of the simulated controller, which this one replaces")
+	switch {
+	case (controller.URL == "") == (controller.Listen == ""):
+		c.Require(false, "", "state either url, if the controller is the server, or listen, if it is the client")
+	case controller.Listen != "":
+		_, _, err := net.SplitHostPort(controller.Listen)
+		c.Require(err == nil, "listen", "is %q; it must be HOST:PORT", controller.Listen)
+	case controller.URL == Builtin:
+		c.Require(controller.Map == DefaultMap, "map", "the built-in controller has the map %s", DefaultMap)
+		c.Require(kind == site.KindGenerator || kind == site.KindBattery || kind == site.KindMeter, "url", "the built-in controller is a governor or a PCS")
+	default:
+		c.Nest("", modbus.Config{URL: controller.URL, Unit: controller.Unit(), Map: controller.Map}.Validate())
+	}
+	return c.Err()
+}
+
+func (s *Scenario) validateEvent(plant site.Site, e Event) error {
+	var c site.Checks
+	c.Require(e.AtS >= 0 && e.AtS < s.DurationS, "at_s", "is %g; it must be from 0 to before duration_s, %g", e.AtS, s.DurationS)
+	c.Require(e.Kind == Write || e.Point == "" && e.Value == nil, "", "only a write has a point and a value")
+	_, outside := s.Controllers[e.Unit]
+	switch e.Kind {
+	case LostGateway:
+		c.Within("for_s", e.ForS, 0, maxDurationS)
+		c.Require(e.Unit == "" && e.MW == 0 && e.RampS == 0, "", "%s takes only at_s and for_s", e.Kind)
+	case Write:
+		c.Require(e.MW == 0 && e.RampS == 0 && e.ForS == 0, "", "%s takes only at_s, unit, point and value", e.Kind)
+		c.Require(e.Value != nil, "value", "is required")
+		if e.Value != nil {
+			c.Nest("", hil.CheckWrite(plant, e.Unit, e.Point, *e.Value))
+		}
+	case hil.LocalMode, hil.Freeze, hil.Reboot:
+		c.Require(!outside, "kind", "the bench cannot do this to an outside controller")
+	case hil.LostLink:
+		reached := outside || e.Unit == "" && len(s.Controllers) > 0
+		c.Require(!reached || !s.Gateway, "kind", "the bench cannot cut the gateway's link to an outside controller; use lost_gateway")
+	}
+	if e.OfPlant() {
+		c.Nest("", e.Validate(plant))
+	}
+	return c.Err()
+}
+
+func (s *Scenario) validateExpect(plant site.Site) error {
+	var c site.Checks
+	e := s.Expect
+	ranges := map[string]*Range{
+		"nadir_hz": e.NadirHz, "zenith_hz": e.ZenithHz, "rocof_hz_per_s": e.RocofHzPerS, "steady_hz": e.SteadyHz,
+		"settling_s": e.SettlingS, "battery_mwh": e.BatteryMWh, "shed_mwh": e.ShedMWh,
+	}
+	for _, name := range slices.Sorted(maps.Keys(e.Units)) {
+		u, at := e.Units[name], "units."+name
+		_, err := kindOf(plant, name)
+		c.Nest(at, err)
+		c.Require(u != UnitExpect{}, at, "expects nothing")
+		if u.State != "" {
+			c.Nest(at+".state", new(site.UnitState).UnmarshalText([]byte(u.State)))
+		}
+		ranges[at+".power_mw"], ranges[at+".droop_pct"], ranges[at+".inertia_s"] = u.PowerMW, u.DroopPct, u.InertiaS
+	}
+	for _, key := range slices.Sorted(maps.Keys(ranges)) {
+		if r := ranges[key]; r != nil {
+			c.Require(r.Min != nil || r.Max != nil, key, "state min, max or both")
+			c.Require((r.Min == nil || finite(*r.Min)) && (r.Max == nil || finite(*r.Max)), key, "min and max must be finite")
+			c.Require(r.Min == nil || r.Max == nil || !(*r.Min > *r.Max), key, "min is above max")
+		}
+	}
+	c.Within("steady_window_s", e.SteadyWindowS, 0, maxDurationS)
+	c.Within("settling_band_hz", e.SettlingBandHz, 1e-6, plant.Limits.NominalHz)
+	c.Require(e.BatteryMWh == nil || plant.Battery != nil, "battery_mwh", "the site has no battery")
+	if r := e.Response; r != nil {
+		c.Require(len(s.Controllers) > 0, "response", "applies to outside controllers, and the scenario has none")
+		c.Require(*r != Response{}, "response", "expects nothing")
+		for _, most := range []*float64{r.DroopErrorPct, r.InertiaErrorPct, r.DelayS, r.DeadBandHz} {
+			c.Require(most == nil || *most > 0 && finite(*most), "response", "each tolerance must be above 0")
+		}
+	}
+	for _, list := range []struct {
+		key string
+		ids []string
+	}{{"raised", e.Alarms.Raised}, {"not_raised", e.Alarms.NotRaised}, {"cleared", e.Alarms.Cleared}} {
+		for i, id := range list.ids {
+			c.Nest(fmt.Sprintf("alarms.%s[%d]", list.key, i), s.validateAlarm(plant, id))
+		}
+	}
+	return c.Err()
+}
+
+// The alarms of the bench itself. With the gateway in the loop, its alarms count too.
+const (
+	AlarmShedding     = "shedding"
+	AlarmBlackout     = "blackout"
+	AlarmFailed       = "failed"
+	AlarmFallback     = "fallback"
+	AlarmWriteRefused = "write_refused"
+)
+
+// validateAlarm refuses a name that no alarm has, since not_raised would always pass with it.
+func (s *Scenario) validateAlarm(plant site.Site, id string) error {
+	code, unit, ofUnit := strings.Cut(id, ":")
+	codes := []string{AlarmShedding, AlarmBlackout, AlarmFailed, AlarmFallback, AlarmWriteRefused}
+	if s.Gateway {
+		codes = append(codes, gatewayAlarms()...)
+	}
+	if !slices.Contains(codes, code) {
+		return fmt.Errorf("there is no alarm %q; there are %s", code, strings.Join(codes, ", "))
+	}
+	if ofUnit {
+		_, err := kindOf(plant, unit)
+		return err
+	}
+	return nil
+}
