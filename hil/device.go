@@ -93,9 +93,18 @@ func (d *Device) set(point site.Point, value float64) (time.Time, error) {
 	return now, nil
 }
 
-// Drive replaces the built-in controller of a generator or the battery by an
-// outside one, whose power command this is. The unit keeps its lag, its power
-// limits and, if it is a machine, its inertia.
+// CheckWrite says why the named unit's device would refuse a value in any state.
+func CheckWrite(s site.Site, name string, point site.Point, value float64) error {
+	u, err := findUnit(s, name)
+	if err != nil {
+		return err
+	}
+	return u.accepts(point, value)
+}
+
+// Drive replaces the unit's simulated controller by an outside one, whose power
+// command this is; for wind it acts as the cap. The unit keeps its lag, its
+// power limits and, if it is a machine, its inertia.
 func (d *Device) Drive(commandMW float64) {
 	d.p.mu.Lock()
 	defer d.p.mu.Unlock()

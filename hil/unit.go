@@ -210,8 +210,11 @@ func (u *unit) follow(dtS float64) {
 	if u.generator != nil && u.generator.RampMWPerS > 0 {
 		rate = u.generator.RampMWPerS
 	}
-	target := min(max(u.active.setpointMW, min(0, u.minMW)), u.maxMW)
-	u.referenceMW = toward(u.referenceMW, target, rate*dtS)
+	targetMW := u.active.setpointMW
+	if u.driven {
+		targetMW = u.commandMW
+	}
+	u.referenceMW = toward(u.referenceMW, min(max(targetMW, min(0, u.minMW)), u.maxMW), rate*dtS)
 }
 
 // govern puts the settings in effect into a generator's or the battery's source.

@@ -46,7 +46,7 @@ const (
 // Values holds points by name.
 type Values = map[site.Point]float64
 
-// Nameplate is what a controller is told of the named generator or battery before a run.
+// Nameplate is what a controller is told of the named unit before a run.
 func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
 	v := Values{cycleS: cycleSeconds, nominalHz: s.Limits.NominalHz, fallbackAfterS: s.Control.FallbackAfterS}
 	v[fallbackInertiaS], v[socMin], v[socMax], v[fallbackMWPerS] = 0, 0, 0, 0
@@ -65,6 +65,14 @@ func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
 		if b.SOCHardMax != nil {
 			v[socMax] = *b.SOCHardMax
 		}
+	}
+	for _, w := range s.Wind {
+		if w.Name == name {
+			v[ratedMW], v[limitMinMW], v[limitMaxMW] = w.RatedMW, 0, w.RatedMW
+		}
+	}
+	if b := s.LoadBank; b != nil && b.Name == name {
+		v[ratedMW], v[limitMinMW], v[limitMaxMW] = b.RatedMW, 0, b.RatedMW
 	}
 	if v[rampMWPerS] == 0 {
 		v[rampMWPerS] = v[ratedMW] / fullRampS

@@ -113,7 +113,7 @@ func (s *Scenario) validateController(plant site.Site, name string) error {
 		c.Require(err == nil, "listen", "is %q; it must be HOST:PORT", controller.Listen)
 	case controller.URL == Builtin:
 		c.Require(controller.Map == DefaultMap, "map", "the built-in controller has the map %s", DefaultMap)
-		c.Require(kind == site.KindGenerator || kind == site.KindBattery || kind == site.KindMeter, "url", "the built-in controller is a governor or a PCS")
+		c.Require(kind == site.KindGenerator || kind == site.KindBattery, "url", "the built-in controller is a governor or a PCS")
 	default:
 		c.Nest("", modbus.Config{URL: controller.URL, Unit: controller.Unit(), Map: controller.Map}.Validate())
 	}
