@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"nadir/control"
 	"nadir/drivers/modbus"
 	"nadir/hil"
 	"nadir/site"
@@ -206,7 +207,7 @@ func (s *Scenario) validateAlarm(plant site.Site, id string) error {
 	code, unit, ofUnit := strings.Cut(id, ":")
 	codes := []string{AlarmShedding, AlarmBlackout, AlarmFailed, AlarmFallback, AlarmWriteRefused}
 	if s.Gateway {
-		codes = append(codes, gatewayAlarms()...)
+		codes = append(codes, control.AlarmCodes()...)
 	}
 	if !slices.Contains(codes, code) {
 		return fmt.Errorf("there is no alarm %q; there are %s", code, strings.Join(codes, ", "))
