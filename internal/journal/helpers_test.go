@@ -1,7 +1,9 @@
 package journal
 
 import (
+	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -11,7 +13,12 @@ import (
 	"nadir/site"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	if path := os.Getenv(victimVariable); path != "" {
+		writeUntilKilled(path)
+	}
+	goleak.VerifyTestMain(m)
+}
 
 var _ control.Store = (*Journal)(nil)
 
@@ -28,9 +35,21 @@ func must(t testing.TB, err error) {
 	}
 }
 
+// patient limits keep a loaded machine from passing for a slow disk.
+func patient() limits {
+	l := defaultLimits()
+	l.wait, l.cycleBudget, l.stall, l.patience = time.Minute, time.Hour, time.Minute, time.Minute
+	return l
+}
+
 func mustOpen(t testing.TB, c Config) *Journal {
 	t.Helper()
-	j, err := Open(c)
+	return openWith(t, c, patient(), openStore)
+}
+
+func openWith(t testing.TB, c Config, l limits, connect func(string) (*store, error)) *Journal {
+	t.Helper()
+	j, err := open(c, l, connect)
 	must(t, err)
 	t.Cleanup(func() { _ = j.Close() })
 	return j
@@ -88,4 +107,17 @@ func unitEvent(t time.Time, name string, state site.UnitState) control.Event {
 
 func sampleEvent(t time.Time, loadMW float64) control.Event {
 	return control.Event{Time: t, Kind: control.EventSample, Sample: &control.StepSample{Time: t, LoadMW: &loadMW}}
+}
+
+func wantError(t testing.TB, err error, text string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), text) {
+		t.Errorf("got error %v, want one with %q", err, text)
+	}
+}
+
+func queued(j *Journal) int {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return len(j.queue)
 }

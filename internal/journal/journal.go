@@ -18,26 +18,37 @@ import (
 )
 
 const (
-	// maxWait is the longest that one call holds the control loop.
-	maxWait = 50 * time.Millisecond
-	// Waits longer than slowWait count against cycleBudget, after which a cycle's
-	// remaining writes no longer wait for their record.
-	slowWait    = 10 * time.Millisecond
-	cycleBudget = 150 * time.Millisecond
-	// stallAfter is how long the disk may make no progress before it counts as hung.
-	stallAfter = 3 * time.Second
 	// slowCycles is how many cycles in a row must have sent a write ahead of its
 	// record before the disk counts as slow. Cycles without writes do not count.
 	slowCycles = 5
-	// patience bounds Open, Memory and Close, which are not on the loop.
-	patience = 10 * time.Second
-
 	// Above paceRows queued rows Event waits for the disk, which paces a simulation.
 	paceRows = 4096
+)
+
+// limits are what the journal tolerates of the disk.
+type limits struct {
+	// wait is the longest that one call holds the control loop.
+	wait time.Duration
+	// Waits of more than a fifth of that count against cycleBudget, after which a
+	// cycle's remaining writes no longer wait for their record.
+	cycleBudget time.Duration
+	// stall is how long the disk may make no progress before it counts as hung.
+	stall time.Duration
+	// patience bounds Open, Flush, Memory and Close, which are not on the loop.
+	patience time.Duration
 	// queueBytes bounds the queue. Writes and plans leave its last eighth to the
 	// small events that a restart depends on.
-	queueBytes = 32 << 20
-)
+	queueBytes int
+}
+
+func defaultLimits() limits {
+	return limits{
+		wait: 50 * time.Millisecond, cycleBudget: 150 * time.Millisecond,
+		stall: 3 * time.Second, patience: 10 * time.Second, queueBytes: 32 << 20,
+	}
+}
+
+var errHung = errors.New("the disk does not answer")
 
 var errClosed = errors.New("closed")
 
@@ -45,6 +56,7 @@ var errClosed = errors.New("closed")
 // use, and other processes may have the same file open.
 type Journal struct {
 	config Config
+	limits limits
 	wake   chan struct{}
 	calls  chan call
 	stop   chan struct{}
@@ -54,7 +66,6 @@ type Journal struct {
 	mu        sync.Mutex
 	queue     []row
 	bytes     int
-	maxBytes  int
 	committed int64         // rows so far; the queue's rows follow them
 	progress  chan struct{} // closed and replaced after each attempt to commit
 	waiting   time.Time     // since when the queue has not moved
@@ -84,14 +95,14 @@ type pace struct {
 // Open opens or creates a journal. It refuses, without changing it, a file that
 // is not a journal or is of a newer format. A full or hung disk is no error: it
 // shows in Health, and the journal keeps trying.
-func Open(c Config) (*Journal, error) { return open(c, openStore) }
+func Open(c Config) (*Journal, error) { return open(c, defaultLimits(), openStore) }
 
-func open(c Config, connect func(path string) (*store, error)) (*Journal, error) {
+func open(c Config, l limits, connect func(path string) (*store, error)) (*Journal, error) {
 	if err := c.Validate(); err != nil {
 		return nil, err
 	}
 	j := &Journal{
-		config: c.withDefaults(), maxBytes: queueBytes, progress: make(chan struct{}), calls: make(chan call),
+		config: c.withDefaults(), limits: l, progress: make(chan struct{}), calls: make(chan call),
 		wake: make(chan struct{}, 1), stored: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
 	}
 	opened := make(chan error, 1)
@@ -102,7 +113,7 @@ func open(c Config, connect func(path string) (*store, error)) (*Journal, error)
 			_ = j.Close() // nothing is queued
 			return nil, j.named(err)
 		}
-	case <-time.After(patience):
+	case <-time.After(j.limits.patience):
 	}
 	return j, nil
 }
@@ -133,7 +144,7 @@ func (j *Journal) Event(e control.Event) {
 		signal(j.wake)
 	}
 	if len(j.queue) > paceRows && !j.stalled() {
-		j.await(j.committed+1, maxWait)
+		j.await(j.committed+1, j.limits.wait)
 	}
 }
 
@@ -150,10 +161,10 @@ func (j *Journal) Intend(at time.Time, w control.Write) {
 	signal(j.wake)
 	p, target := &j.pace, j.committed+int64(len(j.queue))
 	p.wrote = true
-	if p.overdue <= j.committed && p.spent < cycleBudget {
+	if p.overdue <= j.committed && p.spent < j.limits.cycleBudget {
 		began := time.Now()
-		j.await(target, maxWait)
-		if took := time.Since(began); took > slowWait {
+		j.await(target, j.limits.wait)
+		if took := time.Since(began); took > j.limits.wait/5 {
 			p.spent += took
 		}
 	}
@@ -180,7 +191,7 @@ func (j *Journal) Cycle(s control.Status) {
 
 // push queues a row, or counts it as lost.
 func (j *Journal) push(r row) {
-	limit := j.maxBytes
+	limit := j.limits.queueBytes
 	if r.kind == control.EventWrite || r.kind == control.EventPlan {
 		limit -= limit / 8
 	}
@@ -215,7 +226,7 @@ func (j *Journal) await(target int64, limit time.Duration) {
 	}
 }
 
-func (j *Journal) stalled() bool { return len(j.queue) > 0 && time.Since(j.waiting) > stallAfter }
+func (j *Journal) stalled() bool { return len(j.queue) > 0 && time.Since(j.waiting) > j.limits.stall }
 
 // Health is nil while everything is being stored. It never waits for the disk.
 func (j *Journal) Health() error {
@@ -225,12 +236,12 @@ func (j *Journal) Health() error {
 	switch {
 	case err != nil:
 	case j.stalled():
-		err = errors.New("the disk does not answer")
+		err = errHung
 	case j.lost.count > 0:
 		err = errors.New("the disk cannot keep up")
 	// An accelerated run gets through many cycles during one checkpoint, so the
 	// series must be long by the wall clock too.
-	case j.pace.lateInSeries >= slowCycles && time.Since(j.pace.lateSince) > stallAfter:
+	case j.pace.lateInSeries >= slowCycles && time.Since(j.pace.lateSince) > j.limits.stall:
 		err = errors.New("the disk is slow: writes are sent before they are on record")
 	}
 	if err != nil && j.lost.count > 0 {
@@ -248,7 +259,7 @@ func (j *Journal) Flush() error {
 	signal(j.wake)
 	for before := int64(-1); j.committed < target && j.committed > before; {
 		before = j.committed
-		j.await(target, patience)
+		j.await(target, j.limits.patience)
 	}
 	switch {
 	case j.committed >= target:
@@ -256,21 +267,21 @@ func (j *Journal) Flush() error {
 	case j.fault != nil:
 		return j.named(j.fault)
 	}
-	return j.named(errors.New("the disk does not answer"))
+	return j.named(errHung)
 }
 
 // Memory returns the last record of each unit, and the samples at or after a
 // time, in order. The gateway calls it as it starts, so it also closes the
 // record of the writes that the last process left in progress.
 func (j *Journal) Memory(since time.Time) ([]control.UnitRecord, []site.Sample, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), j.limits.patience)
 	defer cancel()
 	// Both fail on a full disk, which shows in Health and does not prevent reading.
 	_ = j.Flush()
 	_ = j.call(ctx, func(s *store) error { return s.transact(s.settle) })
 	type memory struct {
 		units   []control.UnitRecord
-		samples []site.Sample
+		history History
 		err     error
 	}
 	result := make(chan memory, 1)
@@ -283,14 +294,14 @@ func (j *Journal) Memory(since time.Time) ([]control.UnitRecord, []site.Sample, 
 		}
 		defer r.Close()
 		if m.units, m.err = r.units(); m.err == nil {
-			m.samples, m.err = r.Samples(since, time.Time{})
+			m.history, m.err = r.History(since, time.Time{})
 		}
 	}()
 	select {
 	case m := <-result:
-		return m.units, m.samples, m.err
+		return m.units, m.history.measured(), m.err
 	case <-ctx.Done():
-		return nil, nil, j.named(errors.New("the disk does not answer"))
+		return nil, nil, j.named(errHung)
 	}
 }
 
@@ -309,7 +320,7 @@ func (j *Journal) Close() error {
 		select {
 		case <-j.done:
 			finished = true
-		case <-time.After(patience / 2):
+		case <-time.After(j.limits.patience / 2):
 		}
 		j.mu.Lock()
 		committed, missing, fault := j.committed, len(j.queue)+j.lost.count, j.fault

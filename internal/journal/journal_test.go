@@ -1,7 +1,15 @@
 package journal
 
 import (
+	"bufio"
+	"fmt"
 	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -40,7 +48,6 @@ func TestOutcomeReplacesIntent(t *testing.T) {
 	j := mustOpen(t, Config{Path: tempPath(t)})
 	w := setpoint(7)
 	j.Intend(at(0), w)
-	must(t, j.Flush())
 	if got := entries(t, j.Path(), Filter{}); len(got) != 1 || got[0].Write.Result != control.WritePending || got[0].Seq != 0 {
 		t.Fatalf("before the outcome: %+v", got)
 	}
@@ -50,5 +57,160 @@ func TestOutcomeReplacesIntent(t *testing.T) {
 	got := entries(t, j.Path(), Filter{})
 	if len(got) != 2 || got[1].Seq != 2 || !cmp.Equal(got[1].Event, outcome(at(1), w)) {
 		t.Fatalf("after the outcome: %+v", got)
+	}
+}
+
+const victimVariable = "NADIR_TEST_JOURNAL_VICTIM"
+
+// writeUntilKilled prints each write's ID at the point where a gateway would send it.
+func writeUntilKilled(path string) {
+	j, err := open(Config{Path: path}, patient(), openStore)
+	if err != nil {
+		panic(err)
+	}
+	for id := int64(1); ; id++ {
+		j.Intend(at(int(id)), setpoint(id))
+		fmt.Println(id)
+		j.Event(outcome(at(int(id)), setpoint(id)))
+	}
+}
+
+func TestKillLeavesEverySentWriteOnRecord(t *testing.T) {
+	path := tempPath(t)
+	victim := exec.CommandContext(t.Context(), os.Args[0])
+	victim.Env = append(os.Environ(), victimVariable+"="+path)
+	out, err := victim.StdoutPipe()
+	must(t, err)
+	must(t, victim.Start())
+	sent := 0
+	for lines := bufio.NewScanner(out); lines.Scan(); {
+		sent, err = strconv.Atoi(lines.Text())
+		must(t, err)
+		if sent == 60 {
+			must(t, victim.Process.Kill())
+		}
+	}
+	if err := victim.Wait(); sent < 60 {
+		t.Fatalf("ended after %d writes: %v", sent, err)
+	}
+	got := entries(t, path, Filter{})
+	if len(got) < sent {
+		t.Fatalf("%d writes were sent and %d are on record", sent, len(got))
+	}
+
+	// The next gateway numbers the last one, whose outcome nobody knows.
+	_, _, err = mustOpen(t, Config{Path: path}).Memory(epoch)
+	must(t, err)
+	got = entries(t, path, Filter{})
+	for i, e := range got {
+		if e.Write.ID != int64(i+1) || e.Seq != int64(i+1) {
+			t.Fatalf("entry %d is write %d with seq %d", i, e.Write.ID, e.Seq)
+		}
+	}
+	if last := got[len(got)-1].Write; last.Result != control.WritePending && len(got) > sent {
+		t.Errorf("a write that was never sent is %s", last.Result)
+	}
+}
+
+func TestBurstLosesNothing(t *testing.T) {
+	l := patient()
+	// The burst is larger than the queue, so only pacing can save it.
+	r, err := encode(outcome(epoch, setpoint(99999)))
+	must(t, err)
+	l.queueBytes = (paceRows + 100) * r.size() * 8 / 7
+	const burst = paceRows + 3*batchRows
+	g := newGate(t)
+	j := openWith(t, Config{Path: tempPath(t)}, l, g.connect)
+	g.shut()
+	var producer sync.WaitGroup
+	producer.Go(func() {
+		for id := range int64(burst) {
+			j.Event(outcome(epoch, setpoint(id+1)))
+		}
+	})
+	eventually(t, "the queue is long", func() bool { return queued(j) > paceRows })
+	g.open()
+	producer.Wait()
+	must(t, j.Close())
+	if last := entries(t, j.Path(), Filter{Last: 1})[0]; last.Seq != burst || last.Write.ID != burst {
+		t.Errorf("the last of %d writes is %d, with seq %d", burst, last.Write.ID, last.Seq)
+	}
+}
+
+func TestTwoWritersShareOneSequence(t *testing.T) {
+	c := Config{Path: tempPath(t)}
+	const each = 40
+	var writers sync.WaitGroup
+	for n, j := range []*Journal{mustOpen(t, c), mustOpen(t, c)} {
+		writers.Go(func() {
+			for i := range each {
+				send(j, at(i), setpoint(int64(1000*n+i)))
+			}
+			eventually(t, "all is stored", func() bool { return j.Flush() == nil })
+		})
+	}
+	writers.Wait()
+	got := entries(t, c.Path, Filter{})
+	if len(got) != 2*each {
+		t.Fatalf("%d entries, want %d", len(got), 2*each)
+	}
+	for i, e := range got {
+		if e.Seq != int64(i+1) || e.Write.Result != control.WriteVerified {
+			t.Fatalf("entry %d has seq %d and is %s", i, e.Seq, e.Write.Result)
+		}
+	}
+}
+
+func TestEventThatCannotBeEncodedLeavesATrace(t *testing.T) {
+	j := mustOpen(t, Config{Path: tempPath(t)})
+	plan := &control.PlanRecord{ID: 1}
+	plan.Plan.Cost = math.NaN()
+	j.Event(control.Event{Time: epoch, Kind: control.EventPlan, Plan: plan})
+	noDroop := setpoint(2)
+	noDroop.Point, noDroop.New = site.PointDroopPct, new(site.NoDroop())
+	send(j, epoch, noDroop)
+	must(t, j.Flush())
+	got := entries(t, j.Path(), Filter{})
+	if len(got) != 2 || !strings.Contains(got[0].Alarm.Message, "kind plan could not be stored") || got[1].Write.New != nil {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestPathIsText(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "new folder", "rig #2?mode=memory&%41 Ø.db")
+	j := mustOpen(t, Config{Path: path})
+	send(j, epoch, setpoint(1))
+	must(t, j.Close())
+	files, err := os.ReadDir(filepath.Dir(path))
+	must(t, err)
+	if len(files) != 1 || files[0].Name() != filepath.Base(path) || len(entries(t, path, Filter{})) != 1 {
+		t.Errorf("the folder holds %v", files)
+	}
+}
+
+func TestDefaultPath(t *testing.T) {
+	for _, c := range []struct{ state, xdg, want string }{
+		{"/var/lib/nadir:/var/lib/other", "/x", "/var/lib/nadir/journal.db"},
+		{"", "/x", "/x/nadir/journal.db"},
+		{"", "relative", "/home/eng/.local/state/nadir/journal.db"},
+	} {
+		t.Setenv("HOME", "/home/eng")
+		t.Setenv("STATE_DIRECTORY", c.state)
+		t.Setenv("XDG_STATE_HOME", c.xdg)
+		if got := DefaultPath(); got != c.want {
+			t.Errorf("%+v: got %s", c, got)
+		}
+	}
+}
+
+func TestValidate(t *testing.T) {
+	must(t, Config{}.Validate())
+	for want, c := range map[string]Config{
+		"retention_days: is -1": {RetentionDays: -1},
+		"history_days: is 9999": {HistoryDays: 9999},
+		"backlog_days: is -5":   {BacklogDays: -5},
+		"path: names a folder":  {Path: "/var/lib/nadir/"},
+	} {
+		wantError(t, c.Validate(), want)
 	}
 }

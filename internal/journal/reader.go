@@ -203,33 +203,6 @@ func (r *Reader) Problem(ctx context.Context, id int64) (json.RawMessage, error)
 	return problem, named(r.path, err)
 }
 
-// Samples returns the forecaster's history from since until before until, in
-// order. A zero time is no bound, and a value that was not measured is NaN.
-func (r *Reader) Samples(since, until time.Time) ([]site.Sample, error) {
-	rows, err := r.db.QueryContext(context.Background(), `SELECT time_ns, load_mw, wind_mw FROM samples
-		WHERE time_ns >= ? AND time_ns < ? ORDER BY time_ns`, nanos(since, math.MinInt64), nanos(until, math.MaxInt64))
-	if err != nil {
-		return nil, named(r.path, err)
-	}
-	defer rows.Close()
-	orNaN := func(v sql.NullFloat64) float64 {
-		if !v.Valid {
-			return math.NaN()
-		}
-		return v.Float64
-	}
-	var samples []site.Sample
-	for rows.Next() {
-		var ns int64
-		var load, wind sql.NullFloat64
-		if err := rows.Scan(&ns, &load, &wind); err != nil {
-			return nil, named(r.path, err)
-		}
-		samples = append(samples, site.Sample{Time: fromNanos(ns), LoadMW: orNaN(load), WindMW: orNaN(wind)})
-	}
-	return samples, named(r.path, rows.Err())
-}
-
 func (r *Reader) units() ([]control.UnitRecord, error) {
 	var list []byte
 	var units []control.UnitRecord

@@ -2,6 +2,7 @@ package journal
 
 import (
 	"context"
+	"maps"
 	"math"
 	"time"
 
@@ -23,6 +24,8 @@ type writer struct {
 	j       *Journal
 	connect func(path string) (*store, error)
 	store   *store // nil while the file cannot be opened
+	// sending carries the store's writes in progress from one connection to the next.
+	sending map[int64]int64
 	// acked is the outbox position that the file holds; following is whether the
 	// file is known to have one.
 	acked     Position
@@ -88,8 +91,10 @@ func (w *writer) run(opened chan<- error) {
 
 func (w *writer) ensureOpen() (err error) {
 	if w.store == nil {
-		w.store, err = w.connect(w.j.config.Path)
 		w.following = false
+		if w.store, err = w.connect(w.j.config.Path); err == nil {
+			maps.Copy(w.store.sending, w.sending)
+		}
 	}
 	return err
 }
@@ -97,7 +102,7 @@ func (w *writer) ensureOpen() (err error) {
 func (w *writer) disconnect() {
 	if w.store != nil {
 		w.store.close()
-		w.store = nil
+		w.store, w.sending = nil, w.store.sending
 	}
 }
 
@@ -179,11 +184,10 @@ func (w *writer) report(stored int, err error) (more bool) {
 	j.fault = err
 	if err == nil {
 		j.waiting = time.Now()
-		if l := j.lost; l.count > 0 && j.bytes < j.maxBytes/2 {
+		if l := j.lost; l.count > 0 && j.bytes < j.limits.queueBytes/2 {
 			r := lossRow(l.last, "%d records from %s to %s were lost while the disk took none",
 				l.count, l.first.UTC().Format(time.RFC3339), l.last.UTC().Format(time.RFC3339))
 			j.queue, j.bytes, j.lost = append(j.queue, r), j.bytes+r.size(), loss{}
-			clear(w.store.sending) // their outcomes may be among the lost
 		}
 	}
 	close(j.progress)
