@@ -65,7 +65,7 @@ for shell in bash zsh fish; do
 done
 "$work/nadir" init "$common/etc/bench.yaml" >/dev/null
 cat "$common/etc/bench.yaml" packaging/site-journal.yaml >"$common/etc/site.yaml"
-"$work/nadir" check --config "$common/etc/site.yaml" >/dev/null
+"$work/nadir" check "$common/etc/site.yaml" >/dev/null
 cp -r README.md LICENSE docs systemd configs controllers "$common"
 find "$common" -name '*.go' -delete
 notices >"$common/THIRD-PARTY-LICENSES"

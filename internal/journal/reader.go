@@ -9,8 +9,11 @@ import (
 	"io/fs"
 	"iter"
 	"math"
+	"os"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"nadir/control"
 	"nadir/site"
@@ -60,9 +63,15 @@ func OpenReader(path string) (*Reader, error) {
 	} else if err != nil {
 		return nil, named(path, err)
 	}
-	r, err := openReader(path, readOnly)
-	// Sharing a file with a writer takes two files beside it. If they cannot be
-	// made, on a full disk or in another user's folder, there is no writer either.
+	// Sharing the file takes two more beside it. Where no writer has made them, a
+	// reader does so only if it can clear them away again, and if there is room.
+	how := readOnly
+	if _, err := os.Stat(path + "-wal"); err != nil {
+		if how = frozen; unix.Access(path, unix.W_OK) == nil {
+			how = readWrite + "&_pragma=query_only(1)"
+		}
+	}
+	r, err := openReader(path, how)
 	if resultCode(err) != 0 && !hasLog(path) {
 		r, err = openReader(path, frozen)
 	}
