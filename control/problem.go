@@ -172,11 +172,14 @@ func (g *Gateway) narrowBattery(b *optimizer.Battery) {
 	}
 }
 
+// announcedLead is how early an announced step is prepared for, since moving to new settings takes time.
+const announcedLead = 3 * time.Minute
+
 // announcedMW is the sum of the announced steps that fall between two times.
 func (g *Gateway) announcedMW(from, until time.Time) float64 {
 	var sum float64
 	for _, a := range g.announcements {
-		if a.From.Before(until) && a.Until.After(from) {
+		if a.From.Add(-announcedLead).Before(until) && a.Until.After(from) {
 			sum += math.Abs(a.StepMW)
 		}
 	}

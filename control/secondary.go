@@ -8,8 +8,12 @@ import (
 )
 
 const (
+	// leastSteerS is the shortest period of the secondary loop, however fast the polling.
+	leastSteerS = 2
+	// handoverHaste is how much faster than usual a stopping gateway moves power.
+	handoverHaste = 3
 	// restoreLags sets the time in which frequency is restored, as a multiple of
-	// the slowest governor's lag plus one cycle. The loop turns unstable near 1.
+	// the slowest governor's lag plus the loop's period. The loop turns unstable near 1.
 	restoreLags = 3
 	// deadBandShare is the least change of a setpoint that is written, as a share of the rating.
 	deadBandShare = 0.001
@@ -24,12 +28,12 @@ const (
 
 // steer moves all setpoints one cycle's way: together towards the plan, and as
 // a whole against the frequency error. The setpoints in the devices are the
-// loop's only integrator, so it cannot wind up.
+// loop's integrator, so it cannot wind up.
 func (g *Gateway) steer(ctx context.Context, a aim, mayExchange bool) {
 	tuning, state := g.site.Control, &g.progress
-	elapsedS := min(g.since(state.steeredAt), tuning.CycleS)
-	if elapsedS < tuning.CycleS/2 {
-		return // an early cycle: the plant has yet to answer the last move
+	elapsedS := min(g.since(state.steeredAt), g.steerS())
+	if elapsedS < g.steerS()-tuning.CycleS/2 {
+		return // the plant has yet to answer the last move
 	}
 	state.steeredAt = g.now
 	shares := g.shares(a, elapsedS)
@@ -49,7 +53,7 @@ func (g *Gateway) steer(ctx context.Context, a aim, mayExchange bool) {
 	}
 	transferMW := tuning.TransferMWPerS * elapsedS
 	if g.stopping {
-		transferMW *= 2
+		transferMW *= handoverHaste
 	}
 	if !mayExchange {
 		transferMW = 0
@@ -88,21 +92,33 @@ func (g *Gateway) correctionMW(elapsedS float64) float64 {
 			lagS = max(lagS, u.spec.LagS)
 		}
 	}
-	return -dampingMW * g.deviationPU() * elapsedS / (restoreLags * (lagS + g.site.Control.CycleS))
+	return -dampingMW * g.deviationPU() * elapsedS / (restoreLags * (lagS + g.steerS()))
 }
 
+func (g *Gateway) steerS() float64 { return max(g.site.Control.CycleS, leastSteerS) }
+
+// move writes a power. A change too small for the dead band or the register is
+// kept as a remainder, so that small errors add up until they can be corrected.
 func (g *Gateway) move(ctx context.Context, u *unit, p site.Point, mw float64, reason string) {
-	mw = g.encode(u, p, mw, nearest)
-	if was := u.value(p); math.Abs(mw-was) >= deadBandShare*u.ratedMW || mw == 0 && was != 0 {
-		g.write(ctx, u, p, mw, reason)
+	mw = g.limits(u, p).clip(mw)
+	encoded, was := g.encode(u, p, mw, nearest), u.value(p)
+	u.remainderMW = mw - was
+	if math.Abs(encoded-was) >= deadBandShare*u.ratedMW || encoded == 0 && was != 0 {
+		u.remainderMW = 0
+		if g.write(ctx, u, p, encoded, reason) {
+			u.remainderMW = mw - encoded
+		}
 	}
 }
+
+// intended is a power setting with the remainder that it could not take.
+func (u *unit) intended(p site.Point) float64 { return u.value(p) + u.remainderMW }
 
 // moveCap writes an absolute cap. While the wind runs free the cap follows it
 // at a margin, and rises no faster than releaseMW a cycle.
 func (g *Gateway) moveCap(ctx context.Context, u *unit, outputMW, releaseMW float64, reason string) {
-	availableMW, capMW := u.availableMW(), u.value(site.PointCapMW)
-	if outputMW < availableMW-deadBandShare*u.ratedMW {
+	availableMW, capMW := u.availableMW(), u.intended(site.PointCapMW)
+	if outputMW < availableMW-shortfallMW {
 		g.move(ctx, u, site.PointCapMW, outputMW, reason)
 		return
 	}

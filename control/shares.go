@@ -62,7 +62,7 @@ func (g *Gateway) shares(a aim, elapsedS float64) []share {
 		case site.KindWind:
 			shareWind(a, &s, availableMW)
 		case site.KindLoadBank:
-			s.nowMW, s.goalMW = -u.value(site.PointSetpointMW), -a.step.DumpMW
+			s.nowMW, s.goalMW = -u.intended(site.PointSetpointMW), -a.step.DumpMW
 			s.up, s.down = []reach{{tierFree, 0}}, []reach{{tierDump, -g.limits(u, site.PointSetpointMW).hi}}
 		}
 		shares = append(shares, s)
@@ -72,15 +72,18 @@ func (g *Gateway) shares(a aim, elapsedS float64) []share {
 
 func (g *Gateway) shareGenerator(a aim, s *share) {
 	u := s.unit
-	s.nowMW = u.value(site.PointSetpointMW)
+	s.nowMW = u.intended(site.PointSetpointMW)
 	minMW, maxMW := min(u.spec.FuelCurve.MinMW(), u.maxMW()), u.maxMW()
 	planned := a.step.Generators[u.index]
-	droopPct := u.value(site.PointDroopPct)
+	reserveMW := g.site.Limits.TransientPU() * site.Damping(u.ratedMW, u.value(site.PointDroopPct))
 	s.goalMW = min(s.nowMW, maxMW)
 	if a.plans(u) {
-		s.goalMW, droopPct = min(planned.PowerMW, maxMW), droopOrNone(planned.DroopPct)
+		s.goalMW = min(planned.PowerMW, maxMW)
+		if a.record.Source != PlanConservative {
+			reserveMW = planned.ReserveMW
+		}
 	}
-	reserveMW := min(g.site.Limits.TransientPU()*site.Damping(u.ratedMW, droopPct), (maxMW-minMW)/2)
+	reserveMW = min(reserveMW, (maxMW-minMW)/2)
 	band := span{minMW + reserveMW, maxMW - reserveMW}
 	if g.leaving(a, u) {
 		s.goalMW = 0
@@ -96,8 +99,8 @@ func (g *Gateway) shareGenerator(a aim, s *share) {
 }
 
 func (g *Gateway) shareBattery(a aim, s *share) {
-	u, spec, limits := s.unit, g.site.Battery, g.site.Limits
-	s.nowMW = u.value(site.PointSetpointMW)
+	u, spec := s.unit, g.site.Battery
+	s.nowMW = u.intended(site.PointSetpointMW)
 	soc := u.value(site.PointSOC)
 	hard := g.limits(u, site.PointSetpointMW)
 	if soc <= valueOr(spec.SOCHardMin, spec.SOCMin) {
@@ -115,8 +118,7 @@ func (g *Gateway) shareBattery(a aim, s *share) {
 	if a.record.Source == PlanConservative {
 		return
 	}
-	roomMW := spec.RatedMW - limits.TransientPU()*site.Damping(spec.RatedMW, droopOrNone(planned.DroopPct)) -
-		limits.RocofPUPerS()*site.Inertia(spec.RatedMW, planned.InertiaS)
+	roomMW := spec.RatedMW - planned.ReserveMW
 	perSOC := spec.CapacityMWh / a.draft.step.Hours()
 	band := span{
 		-min(roomMW, (spec.SOCMax-soc)*perSOC/spec.ChargeEfficiency),
@@ -130,7 +132,7 @@ func (g *Gateway) shareBattery(a aim, s *share) {
 // marginal unit, and follows the load in both directions.
 func shareWind(a aim, s *share, allAvailableMW float64) {
 	availableMW := s.unit.availableMW()
-	s.nowMW, s.goalMW = min(max(s.unit.value(site.PointCapMW), 0), availableMW), availableMW
+	s.nowMW, s.goalMW = min(max(s.unit.intended(site.PointCapMW), 0), availableMW), availableMW
 	s.up, s.down = []reach{{tierFree, availableMW}}, []reach{{tierReluctant, 0}}
 	if a.step.CurtailMW > shortfallMW && allAvailableMW > 0 {
 		problem := a.record.Problem

@@ -21,6 +21,8 @@ type unit struct {
 	link
 	writer
 	heartbeat
+	// remainderMW is the part of the last move that was too small to write.
+	remainderMW float64
 
 	// For generators only.
 	index  int

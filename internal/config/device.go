@@ -5,26 +5,73 @@ import (
 	"slices"
 
 	"nadir/control"
+	"nadir/drivers/iec61850"
 	"nadir/drivers/modbus"
 	"nadir/site"
 )
 
 const maxDevices = 256
 
+// firstBenchPort is where the devices of a site file without any are found.
+const firstBenchPort = 15021
+
 // Device says how to reach the unit of the same name, by one protocol.
 type Device struct {
-	Name   string         `json:"name"`
-	Modbus *modbus.Config `json:"modbus,omitempty"`
+	Name     string           `json:"name"`
+	Modbus   *modbus.Config   `json:"modbus,omitempty"`
+	IEC61850 *iec61850.Config `json:"iec61850,omitempty"`
 
 	// The map that the protocol's section refers to.
-	ModbusMap *modbus.Map `json:"-"`
+	ModbusMap *modbus.Map   `json:"-"`
+	IECMap    *iec61850.Map `json:"-"`
 }
 
 // URL is the device's address.
-func (d Device) URL() string { return d.Modbus.URL }
+func (d Device) URL() string {
+	if d.IEC61850 != nil {
+		return d.IEC61850.URL
+	}
+	return d.Modbus.URL
+}
+
+// MapRef is the device's map as the site file names it.
+func (d Device) MapRef() string {
+	if d.IEC61850 != nil {
+		return d.IEC61850.Map
+	}
+	return d.Modbus.Map
+}
 
 // Points describes the points of the device's map.
-func (d Device) Points() []site.PointInfo { return d.ModbusMap.Infos() }
+func (d Device) Points() []site.PointInfo {
+	if d.IEC61850 != nil {
+		return d.IECMap.Infos()
+	}
+	return d.ModbusMap.Infos()
+}
+
+// BuiltinMap names the map of the bench's simulated device for a kind of unit.
+func BuiltinMap(kind site.Kind) string {
+	switch kind {
+	case site.KindGenerator:
+		return "builtin:governor"
+	case site.KindBattery:
+		return "builtin:pcs"
+	case site.KindLoadBank:
+		return "builtin:loadbank"
+	}
+	return "builtin:" + string(kind)
+}
+
+// benchDevices lets a site be simulated and backtested before its devices are known.
+func benchDevices(s site.Site) []Device {
+	var devices []Device
+	for i, u := range s.Units() {
+		url := fmt.Sprintf("tcp://127.0.0.1:%d", firstBenchPort+i)
+		devices = append(devices, Device{Name: u.Name, Modbus: &modbus.Config{URL: url, Unit: 1, Map: BuiltinMap(u.Kind)}})
+	}
+	return devices
+}
 
 // resolveDevices loads each device's map and checks it against the device's unit.
 func (f *File) resolveDevices(c *site.Checks) {
@@ -33,7 +80,7 @@ func (f *File) resolveDevices(c *site.Checks) {
 		return
 	}
 	units := f.Units()
-	maps := mapCache{dir: f.Dir}
+	maps := mapCache{f.Dir, f.Limits.NominalHz, map[string]*modbus.Map{}, map[string]*iec61850.Map{}}
 	claimed := map[string]string{}
 	for i := range f.Devices {
 		d, path := &f.Devices[i], fmt.Sprintf("devices[%d]", i)
@@ -59,33 +106,40 @@ func (f *File) resolveDevices(c *site.Checks) {
 // resolve returns the key of the protocol's section, and what tells this device from any other.
 func (d *Device) resolve(maps *mapCache) (section, identity string, err error) {
 	var c site.Checks
-	if d.Modbus == nil {
-		return "", "", &site.FieldError{Cause: "needs a modbus section"}
+	switch {
+	case (d.Modbus == nil) == (d.IEC61850 == nil):
+		return "", "", &site.FieldError{Cause: "needs either a modbus or an iec61850 section"}
+	case d.Modbus != nil:
+		section, identity = "modbus", fmt.Sprint(d.Modbus.Unit)
+		if c.Nest(section, d.Modbus.Validate()); c.Err() == nil {
+			d.ModbusMap, err = cached(maps.modbus, d.MapRef(), maps.dir, LoadModbusMap)
+		}
+	default:
+		section, identity = "iec61850", d.IEC61850.IED
+		if c.Nest(section, d.IEC61850.Validate()); c.Err() == nil {
+			d.IECMap, err = cached(maps.iec, d.MapRef(), maps.dir, LoadIECMap)
+		}
+		if d.IECMap != nil {
+			d.IECMap.NominalHz = maps.nominalHz
+			c.Nest(section, d.IEC61850.Fits(d.IECMap))
+		}
 	}
-	if c.Nest("modbus", d.Modbus.Validate()); c.Err() == nil {
-		d.ModbusMap, err = cached(&maps.modbus, d.Modbus.Map, maps.dir, LoadModbusMap)
-		c.Require(err == nil, "modbus.map", "%v", err)
-	}
-	return "modbus", fmt.Sprint(d.Modbus.URL, " ", d.Modbus.Unit, " ", d.Modbus.Map), c.Err()
+	c.Require(err == nil, section+".map", "%v", err)
+	return section, d.URL() + " " + identity + " " + d.MapRef(), c.Err()
 }
 
 // mapCache reads each map once, however many devices use it.
 type mapCache struct {
-	dir    string
-	modbus map[string]*modbus.Map
+	dir       string
+	nominalHz float64
+	modbus    map[string]*modbus.Map
+	iec       map[string]*iec61850.Map
 }
 
-func cached[M any](cache *map[string]*M, ref, dir string, load func(ref, dir string) (*M, error)) (*M, error) {
-	if m := (*cache)[ref]; m != nil {
-		return m, nil
+func cached[M any](cache map[string]*M, ref, dir string, load func(ref, dir string) (*M, error)) (m *M, err error) {
+	if m = cache[ref]; m == nil {
+		m, err = load(ref, dir)
+		cache[ref] = m
 	}
-	m, err := load(ref, dir)
-	if err != nil {
-		return nil, err
-	}
-	if *cache == nil {
-		*cache = map[string]*M{}
-	}
-	(*cache)[ref] = m
-	return m, nil
+	return m, err
 }

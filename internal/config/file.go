@@ -11,6 +11,7 @@ import (
 	"nadir/internal/journal"
 	"nadir/internal/telemetry"
 	"nadir/internal/textfile"
+	"nadir/internal/web"
 	"nadir/internal/yamlfile"
 	"nadir/optimizer"
 	"nadir/site"
@@ -28,6 +29,7 @@ type File struct {
 	Devices   []Device          `json:"devices"`
 	Journal   journal.Config    `json:"journal"`
 	MQTT      *telemetry.Config `json:"mqtt,omitempty"`
+	Web       *web.Config       `json:"web,omitempty"`
 
 	// Path names the file in messages, and Dir is where its relative paths begin.
 	Path, Dir string `json:"-"`
@@ -98,11 +100,19 @@ func (f *File) validate() error {
 		c.Nest("", err)
 	} else {
 		c.Nest("", optimizer.ValidateSite(f.Site))
+		if len(f.Devices) == 0 {
+			f.Devices = benchDevices(f.Site)
+		}
 	}
-	f.resolveDevices(&c)
+	if len(f.Devices) > 0 {
+		f.resolveDevices(&c)
+	}
 	c.Nest("journal", f.Journal.Validate())
 	if f.MQTT != nil {
 		c.Nest("mqtt", f.MQTT.Validate())
+	}
+	if f.Web != nil {
+		c.Nest("web", f.Web.Validate())
 	}
 	return c.Err()
 }

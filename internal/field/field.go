@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"time"
 
 	"nadir/control"
+	"nadir/drivers/iec61850"
 	"nadir/drivers/modbus"
 	"nadir/internal/config"
 )
@@ -18,6 +20,10 @@ type Options struct {
 	Now func() time.Time
 	// Trace, if set, gets a line for every frame.
 	Trace io.Writer
+	// MayWrite, if set, says whether a driver may write on its own account, as
+	// enabling an IEC 61850 report needs.
+	MayWrite func() bool
+	Log      *slog.Logger
 }
 
 // Set is the open devices of one site.
@@ -31,13 +37,25 @@ func Open(cfg *config.File, opt Options) (*Set, error) {
 	pool := modbus.NewPool(modbus.Options{Now: opt.Now, Trace: opt.Trace, Dir: cfg.Dir})
 	s := &Set{Devices: map[string]control.Device{}, links: []io.Closer{pool}}
 	for _, d := range cfg.Devices {
-		device, err := pool.Device(d.Name, *d.Modbus, d.ModbusMap)
+		var err error
+		if d.Modbus != nil {
+			s.Devices[d.Name], err = pool.Device(d.Name, *d.Modbus, d.ModbusMap)
+		} else {
+			err = s.openIED(d, iec61850.Options{Now: opt.Now, Trace: opt.Trace, Dir: cfg.Dir, Log: opt.Log})
+		}
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("%s: %w", cfg.Path, err), s.Close())
 		}
-		s.Devices[d.Name] = device
 	}
 	return s, nil
+}
+
+func (s *Set) openIED(d config.Device, opt iec61850.Options) error {
+	device, err := iec61850.Open(d.Name, *d.IEC61850, d.IECMap, opt)
+	if err == nil {
+		s.Devices[d.Name], s.links = device, append(s.links, device)
+	}
+	return err
 }
 
 // Close closes every connection.

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"reflect"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -17,10 +16,9 @@ import (
 	"nadir/internal/config"
 	"nadir/internal/field"
 	"nadir/internal/journal"
-	"nadir/internal/metrics"
 	"nadir/internal/telemetry"
+	"nadir/internal/web"
 	"nadir/optimizer"
-	"nadir/optimizer/forecast"
 	"nadir/site"
 )
 
@@ -35,9 +33,15 @@ type Options struct {
 	Journal bool
 	// Publish starts MQTT and the dashboard, where the site file has their sections.
 	Publish bool
-	Solve   func(context.Context, optimizer.Problem, optimizer.Options) (optimizer.Plan, error)
-	Trace   io.Writer
-	Log     *slog.Logger
+	// WebOptional lets the gateway run without its dashboard if the port is taken.
+	WebOptional bool
+	// Console is told the dashboard's address and the operator's one-time link.
+	Console io.Writer
+	// Disturbances are the dashboard's buttons for a simulated plant.
+	Disturbances []web.Disturbance
+	Solve        func(context.Context, optimizer.Problem, optimizer.Options) (optimizer.Plan, error)
+	Trace        io.Writer
+	Log          *slog.Logger
 }
 
 // Gateway is a control loop with everything that it needs, open and ready to Run.
@@ -99,7 +103,12 @@ func (g *Gateway) openDevices(cfg *config.File) (*field.Set, error) {
 	if g.opt.Clock != nil {
 		now = g.opt.Clock.Now
 	}
-	return field.Open(cfg, field.Options{Now: now, Trace: g.opt.Trace})
+	return field.Open(cfg, field.Options{Now: now, Trace: g.opt.Trace, MayWrite: g.inCommand, Log: g.opt.Log})
+}
+
+func (g *Gateway) inCommand() bool {
+	loop := g.loop.Load()
+	return loop != nil && loop.Status().InCommand
 }
 
 func (g *Gateway) openJournal() (*journal.Journal, error) {
@@ -113,32 +122,6 @@ func (g *Gateway) openJournal() (*journal.Journal, error) {
 	}
 	g.closers = append(g.closers, held, store)
 	return store, nil
-}
-
-func (g *Gateway) publish(store *journal.Journal, loop *control.Options) (err error) {
-	if g.cfg.MQTT != nil {
-		options := telemetry.Options{Site: g.cfg.Site, Journal: store, Dir: g.cfg.Dir, Log: g.opt.Log}
-		if g.cfg.Forecast.AcceptOutside {
-			options.Offer = g.offer
-		}
-		if g.MQTT, err = telemetry.Start(*g.cfg.MQTT, options); err != nil {
-			return err
-		}
-		g.closers = append(g.closers, g.MQTT)
-		loop.Observers, loop.Checks["mqtt"] = append(loop.Observers, g.MQTT), g.MQTT.Health
-	}
-	m := metrics.New()
-	m.Watch(store, g.MQTT)
-	return nil
-}
-
-var errNotReady = errors.New("the gateway is still starting")
-
-func (g *Gateway) offer(outside forecast.Outside) error {
-	if loop := g.loop.Load(); loop != nil {
-		return loop.OfferForecast(outside)
-	}
-	return errNotReady
 }
 
 // Reload reads the site file again and moves the running loop to it. After an
@@ -172,9 +155,7 @@ func (g *Gateway) reload(ctx context.Context) error {
 		g.opt.Log.Warn("closing the old connections", "error", err)
 	}
 	g.devices = devices
-	if !reflect.DeepEqual(cfg.MQTT, g.cfg.MQTT) || cfg.Journal != g.cfg.Journal {
-		g.opt.Log.Warn("the journal, mqtt and web sections in force differ from the file's; they are read only at the start")
-	}
+	g.opt.Log.Info("reloaded; the journal, mqtt and web sections are read only at the start", "file", cfg.Path)
 	return nil
 }
 

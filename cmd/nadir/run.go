@@ -1,0 +1,166 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"nadir/control"
+	"nadir/internal/config"
+	"nadir/internal/gateway"
+	"nadir/internal/service"
+	"nadir/internal/web"
+)
+
+func init() { commands = append(commands, newRunCommand) }
+
+type runFlags struct {
+	profileFlags
+	config, mode, journal, listen, history string
+	noWeb, trace, verbose                  bool
+}
+
+func newRunCommand() *cobra.Command {
+	var f runFlags
+	cmd := &cobra.Command{
+		Use:   "run --config SITE",
+		Short: "Run the gateway",
+		Long: `Run the gateway: poll the devices, plan, and in control mode write the plan to them.
+
+  observe   never writes, not even a heartbeat (the default)
+  advise    carries out only the plans that an operator approves on the dashboard
+  control   carries out every plan
+
+SIGHUP reads the site file again; a bad file keeps the old configuration.
+SIGTERM or Ctrl-C hands the plant back to its devices, which takes up to
+control.handover_s. A second one ends the process at once.`,
+		Example: `  nadir run --config site.yaml
+  nadir run --config site.yaml --mode control --history history.csv`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&f.config, "config", "", "site `file`; nadir init writes one")
+	flags.StringVar(&f.mode, "mode", string(control.Observe), "observe, advise or control")
+	flags.StringVar(&f.journal, "journal", "", "journal `file` (default: the site file's, else in the state folder)")
+	flags.StringVar(&f.listen, "listen", "", "`address` of the dashboard and the metrics (default: the site file's, else loopback)")
+	flags.BoolVar(&f.noWeb, "no-web", false, "serve no dashboard and no metrics")
+	flags.StringVar(&f.history, "history", "", "`file` of past load and wind, so that the forecaster need not wait for its own")
+	flags.BoolVar(&f.trace, "trace", false, "log every frame")
+	flags.BoolVarP(&f.verbose, "verbose", "v", false, "also log every plan")
+	f.register(cmd)
+	return cmd
+}
+
+func (f *runFlags) run(cmd *cobra.Command) (err error) {
+	// Caught from the start, since SIGHUP's default would end the process.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+
+	notifier := service.NewNotifier()
+	cfg, opt, err := f.options(cmd)
+	if err != nil {
+		return err
+	}
+	opt.Observers = []control.Observer{notifier}
+	g, err := gateway.Open(cfg, opt)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, failed(g.Close())) }()
+	opt.Log.Info("journal", "file", cfg.Journal.File())
+
+	ctx, cancel := context.WithCancel(cmd.Context())
+	var signals sync.WaitGroup
+	signals.Go(func() {
+		for {
+			select {
+			case <-ctx.Done():
+				notifier.Stopping()
+				return
+			case <-hangups:
+				notifier.Reloading()
+				if err := g.Reload(ctx); err != nil {
+					opt.Log.Error("reload failed", "error", err)
+				}
+			}
+		}
+	})
+	err = g.Run(ctx)
+	cancel()
+	signals.Wait()
+	return failed(err)
+}
+
+func (f *runFlags) options(cmd *cobra.Command) (*config.File, gateway.Options, error) {
+	opt := gateway.Options{Mode: control.Mode(f.mode), Journal: true, Publish: true, Log: newLogger(cmd, f.verbose)}
+	if f.config == "" {
+		return nil, opt, errors.New("--config is needed; `nadir init` writes a site file to start from")
+	}
+	if err := opt.Mode.Validate(); err != nil {
+		return nil, opt, err
+	}
+	cfg, err := config.Load(f.config)
+	if err != nil {
+		return nil, opt, err
+	}
+	if f.journal != "" {
+		cfg.Journal.Path = f.journal
+	}
+	// A dashboard that nobody asked for must not keep the gateway from starting.
+	opt.WebOptional = cfg.Web == nil && f.listen == "" && opt.Mode != control.Advise
+	if f.noWeb {
+		cfg.Web = nil
+	} else if err := setListen(cfg, f.listen); err != nil {
+		return nil, opt, err
+	}
+	// Under systemd standard error is a log that others read, and no place for the operator's link.
+	if os.Getenv("NOTIFY_SOCKET") == "" {
+		opt.Console = cmd.ErrOrStderr()
+	}
+	if f.trace {
+		opt.Trace = cmd.ErrOrStderr()
+	}
+	if f.history != "" {
+		profile, err := f.load(cmd, f.history, cfg.Planning.Step())
+		if err != nil {
+			return nil, opt, err
+		}
+		opt.History = profile.Samples
+	}
+	return cfg, opt, nil
+}
+
+// setListen turns the dashboard on, at address if that is not empty.
+func setListen(cfg *config.File, address string) error {
+	if cfg.Web == nil {
+		cfg.Web = &web.Config{}
+	}
+	if address == "" {
+		return nil
+	}
+	cfg.Web.Listen = address
+	if err := cfg.Web.Validate(); err != nil {
+		return fmt.Errorf("--listen: %w", err)
+	}
+	return nil
+}
+
+func newLogger(cmd *cobra.Command, verbose bool) *slog.Logger {
+	options := &slog.HandlerOptions{Level: slog.LevelInfo}
+	if verbose {
+		options.Level = slog.LevelDebug
+	}
+	if wantsJSON(cmd) {
+		return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options))
+	}
+	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options))
+}
