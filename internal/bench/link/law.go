@@ -58,9 +58,9 @@ func (c *law) step(v Values) {
 	c.sequence = v[Sequence]
 	c.watch(v, dtS)
 
-	targetMW, mostMW := clamp(v[site.PointSetpointMW], min(0, v[limitMinMW]), v[limitMaxMW]), v[rampMWPerS]*dtS
+	targetMW, mostMW := clamp(v[site.PointSetpointMW], min(0, v[LimitMinMW]), v[LimitMaxMW]), v[rampMWPerS]*dtS
 	c.referenceMW = clamp(targetMW, c.referenceMW-mostMW, c.referenceMW+mostMW)
-	lowMW, highMW := min(v[limitMinMW], c.referenceMW), v[limitMaxMW]
+	lowMW, highMW := min(v[LimitMinMW], c.referenceMW), v[LimitMaxMW]
 	if v[socMax] > 0 && v[site.PointSOC] >= v[socMax] {
 		lowMW = 0
 	}
@@ -73,7 +73,7 @@ func (c *law) step(v Values) {
 	if c.flaws.DroopScale > 0 {
 		gain /= c.flaws.DroopScale
 	}
-	v[CommandMW] = clamp(c.referenceMW+v[ratedMW]*(gain*(1-x)-2*v[site.PointInertiaS]*rocof), lowMW, highMW)
+	v[CommandMW] = clamp(c.referenceMW+v[RatedMW]*(gain*(1-x)-2*v[site.PointInertiaS]*rocof), lowMW, highMW)
 	if v[site.PointBreakerClosed] == 0 {
 		c.referenceMW, v[CommandMW] = 0, 0
 	}

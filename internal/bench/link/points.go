@@ -24,9 +24,9 @@ const (
 const (
 	cycleS           site.Point = "cycle_s"
 	nominalHz        site.Point = "nominal_hz"
-	ratedMW          site.Point = "rated_mw"
-	limitMinMW       site.Point = "limit_min_mw"
-	limitMaxMW       site.Point = "limit_max_mw"
+	RatedMW          site.Point = "rated_mw"
+	LimitMinMW       site.Point = "limit_min_mw"
+	LimitMaxMW       site.Point = "limit_max_mw"
 	rampMWPerS       site.Point = "ramp_mw_per_s"
 	fallbackDroopPct site.Point = "fallback_droop_pct"
 	fallbackInertiaS site.Point = "fallback_inertia_s"
@@ -52,12 +52,12 @@ func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
 	v[fallbackInertiaS], v[socMin], v[socMax], v[fallbackMWPerS] = 0, 0, 0, 0
 	for _, g := range s.Generators {
 		if g.Name == name {
-			v[ratedMW], v[limitMinMW], v[limitMaxMW] = g.RatedMW, g.FuelCurve.MinMW(), g.FuelCurve.MaxMW()
+			v[RatedMW], v[LimitMinMW], v[LimitMaxMW] = g.RatedMW, g.FuelCurve.MinMW(), g.FuelCurve.MaxMW()
 			v[rampMWPerS], v[fallbackDroopPct] = g.RampMWPerS, g.FallbackDroopPct
 		}
 	}
 	if b := s.Battery; b != nil && b.Name == name {
-		v[ratedMW], v[limitMinMW], v[limitMaxMW], v[socMax] = b.RatedMW, -b.RatedMW, b.RatedMW, 1
+		v[RatedMW], v[LimitMinMW], v[LimitMaxMW], v[socMax] = b.RatedMW, -b.RatedMW, b.RatedMW, 1
 		v[fallbackDroopPct], v[fallbackInertiaS], v[fallbackMWPerS] = b.FallbackDroopPct, b.FallbackInertiaS, b.RatedMW/fallbackUnloadS
 		if b.SOCHardMin != nil {
 			v[socMin] = *b.SOCHardMin
@@ -68,14 +68,14 @@ func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
 	}
 	for _, w := range s.Wind {
 		if w.Name == name {
-			v[ratedMW], v[limitMinMW], v[limitMaxMW] = w.RatedMW, 0, w.RatedMW
+			v[RatedMW], v[LimitMinMW], v[LimitMaxMW] = w.RatedMW, 0, w.RatedMW
 		}
 	}
 	if b := s.LoadBank; b != nil && b.Name == name {
-		v[ratedMW], v[limitMinMW], v[limitMaxMW] = b.RatedMW, 0, b.RatedMW
+		v[RatedMW], v[LimitMinMW], v[LimitMaxMW] = b.RatedMW, 0, b.RatedMW
 	}
 	if v[rampMWPerS] == 0 {
-		v[rampMWPerS] = v[ratedMW] / fullRampS
+		v[rampMWPerS] = v[RatedMW] / fullRampS
 	}
 	if v[fallbackDroopPct] == 0 {
 		v[fallbackDroopPct] = site.NoDroop()
