@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"nadir/internal/bench/curve"
+	"nadir/internal/synthetic"
 	"nadir/site"
 )
 
@@ -24,5 +25,18 @@ func Interpolate(samples []site.Sample) func(time.Time) (loadMW, windMW float64)
 	return func(t time.Time) (float64, float64) {
 		atS := t.Sub(origin).Seconds()
 		return load.At(atS), wind.At(atS)
+	}
+}
+
+// Synthetic returns a made-up profile without an end, for one platform.
+func Synthetic(seed uint64, s site.Site) func(time.Time) (loadMW, windMW float64) {
+	const step, span = time.Minute, time.Hour
+	var from time.Time
+	var current func(time.Time) (float64, float64)
+	return func(t time.Time) (float64, float64) {
+		if hour := t.Truncate(span); current == nil || !hour.Equal(from) {
+			from, current = hour, Interpolate(synthetic.Profile(seed, hour, step, int(span/step)+1, s))
+		}
+		return current(t)
 	}
 }

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -68,7 +69,7 @@ func PollBench(ctx context.Context, url string, unit uint8, m *modbus.Map, flaws
 func (c *law) answer(ctx context.Context, bench *modbus.Device, always bool) (bool, error) {
 	readings, err := bench.Poll(ctx)
 	if _, good := readings[Sequence].Get(); !good {
-		return false, errors.Join(errors.New("the bench does not answer"), err)
+		return false, cmp.Or(err, errors.New("the bench has no sequence"))
 	}
 	v := make(Values, len(readings))
 	for p, r := range readings {

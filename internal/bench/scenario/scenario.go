@@ -139,6 +139,16 @@ type Event struct {
 // OfPlant reports whether the plant carries the event out.
 func (e Event) OfPlant() bool { return e.Kind != Write && e.Kind != LostGateway }
 
+// PlantEvents lists the events that the plant carries out.
+func (s *Scenario) PlantEvents() (events []hil.Event) {
+	for _, e := range s.Events {
+		if e.OfPlant() {
+			events = append(events, e.Event)
+		}
+	}
+	return events
+}
+
 // Range bounds a measurement on one side or both.
 type Range struct {
 	Min *float64 `json:"min,omitempty"`

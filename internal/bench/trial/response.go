@@ -1,21 +1,12 @@
 package trial
 
 import (
-	"fmt"
 	"math"
 
 	"nadir/internal/bench/identify"
 	"nadir/internal/bench/link"
 	"nadir/internal/bench/scenario"
 	"nadir/site"
-)
-
-const (
-	// leastExplained is the share of a unit's response that the model must explain for its figures to count.
-	leastExplained = 0.9
-	// leastInertiaS and leastDampingPU are what errors are relative to when less, or none, was written.
-	leastInertiaS  = 1
-	leastDampingPU = 5
 )
 
 // response identifies what an outside controller's unit delivered, and checks that against its settings.
@@ -30,23 +21,25 @@ func (j judge) response(o *outside, e scenario.Response) {
 	fit, err := identify.Fit(
 		identify.Recording{TimeS: j.trace.TimeS[from:to], FrequencyHz: j.trace.Signal(FrequencyHz).Values[from:to], PowerMW: j.trace.of(o.name, site.PointPowerMW)[from:to]},
 		identify.Nameplate{RatedMW: ratedMW, NominalHz: j.site.Limits.NominalHz, MinMW: plate[link.LimitMinMW], MaxMW: plate[link.LimitMaxMW]})
-	if err == nil && fit.Explained < leastExplained {
-		err = fmt.Errorf("droop, inertia, lag and delay explain only %.0f %% of it", 100*fit.Explained)
+	if err == nil {
+		err = fit.Trusted()
 	}
 	if err != nil {
 		j.add(Check{Name: o.name + " response", Found: "cannot be identified: " + err.Error(), Expected: "that of its settings"})
 		return
 	}
+	compared := func(c identify.Comparison, delivered float64) {
+		j.add(Check{o.name + " " + c.Name, c.Passed, site.Finite(delivered), c.Found, c.Expected})
+	}
 	if e.DroopErrorPct != nil {
-		j.add(droopCheck(o.name, fit, ratedMW, j.trace.of(o.name, site.PointDroopPct)[from], *e.DroopErrorPct))
+		writtenPct := j.trace.of(o.name, site.PointDroopPct)[from]
+		if math.IsNaN(writtenPct) {
+			writtenPct = site.NoDroop()
+		}
+		compared(fit.CompareDroop(ratedMW, writtenPct, *e.DroopErrorPct), fit.DroopPct(ratedMW).Value)
 	}
 	if e.InertiaErrorPct != nil && u.Kind == site.KindBattery {
-		writtenS := j.trace.of(o.name, site.PointInertiaS)[from]
-		slackS := *e.InertiaErrorPct / 100 * max(writtenS, leastInertiaS)
-		j.add(Check{
-			o.name + " inertia", math.Abs(fit.InertiaS.Value-writtenS) <= slackS, site.Finite(fit.InertiaS.Value),
-			fmt.Sprintf("delivers %.2f s", fit.InertiaS.Value), fmt.Sprintf("the written %g s, within %g %%", writtenS, *e.InertiaErrorPct),
-		})
+		compared(fit.CompareInertia(j.trace.of(o.name, site.PointInertiaS)[from], *e.InertiaErrorPct), fit.InertiaS.Value)
 	}
 	if e.DelayS != nil {
 		j.within(o.name+" delay", &scenario.Range{Max: e.DelayS}, fit.DelayS.Value, "s", "")
@@ -54,25 +47,6 @@ func (j judge) response(o *outside, e scenario.Response) {
 	if e.DeadBandHz != nil {
 		j.within(o.name+" dead band", &scenario.Range{Max: e.DeadBandHz}, fit.DeadBandHz.Value, "Hz", "")
 	}
-}
-
-// droopCheck compares a delivered droop with a written one, which is NaN for none.
-func droopCheck(unit string, fit identify.Estimate, ratedMW, writtenPct, errorPct float64) Check {
-	delivered := fit.DroopPct(ratedMW).Value
-	c := Check{Name: unit + " droop", Value: site.Finite(delivered), Found: fmt.Sprintf("delivers %.2f %%", delivered)}
-	absent := math.Abs(fit.DampingMW.Value) <= errorPct/100*leastDampingPU*ratedMW
-	switch {
-	case absent:
-		c.Found = "does not respond to frequency"
-	case delivered < 0:
-		c.Found += ", which is the wrong sign: it raises its power as the frequency rises"
-	}
-	if math.IsNaN(writtenPct) {
-		c.Passed, c.Expected = absent, "no droop, as written"
-	} else {
-		c.Passed, c.Expected = math.Abs(delivered/writtenPct-1) <= errorPct/100, fmt.Sprintf("the written %g %%, within %g %%", writtenPct, errorPct)
-	}
-	return c
 }
 
 // steadySettings finds the stretch of the trace, with the unit online and its

@@ -116,7 +116,7 @@ func (r *run) plantOptions() hil.Options {
 		}
 		return c.At(runTimeS(t))
 	}
-	o := hil.Options{Start: epoch(), Step: site.Seconds(r.Plant.StepS), Physics: r.Plant.Physics, Units: r.Units}
+	o := hil.Options{Start: epoch(), Step: site.Seconds(r.Plant.StepS), Physics: r.Plant.Physics, Units: r.Units, Events: r.PlantEvents()}
 	o.Profile = func(t time.Time) (float64, float64) {
 		return at(r.Signals.LoadMW, t, r.Plant.LoadMW), at(r.Signals.WindMW, t, r.Plant.WindMW)
 	}
@@ -125,11 +125,6 @@ func (r *run) plantOptions() hil.Options {
 	}
 	if r.Plant.SOC != nil {
 		o.SOC = max(*r.Plant.SOC, math.SmallestNonzeroFloat64) // to the platform, 0 means the default
-	}
-	for _, e := range r.Events {
-		if e.OfPlant() {
-			o.Events = append(o.Events, e.Event)
-		}
 	}
 	return o
 }

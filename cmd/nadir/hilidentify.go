@@ -1,0 +1,142 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/spf13/cobra"
+
+	"nadir/internal/bench/evidence"
+	"nadir/internal/bench/identify"
+	"nadir/internal/bench/link"
+	"nadir/internal/config"
+	"nadir/site"
+)
+
+type hilIdentifyFlags struct {
+	source       identify.Source
+	plate        identify.Nameplate
+	written      identify.Written
+	config, html string
+}
+
+func newHILIdentifyCommand() *cobra.Command {
+	var f hilIdentifyFlags
+	cmd := &cobra.Command{
+		Use:   "identify TRACE",
+		Short: "Estimate the droop, dead band, lag and inertia that a unit really delivers",
+		Long: `Estimate the droop, dead band, lag, delay and inertia that a unit really delivers,
+from a recording of the frequency and of its power around a step.
+
+The recording must begin in a steady state, and the unit's setpoint and settings must
+not change in it. A step that is taken back again shows the dead band best.
+The exit status is 1 if the unit does not deliver what was written, or fits no such model.`,
+		Example: `  nadir hil run motor-start --csv run.csv && nadir hil identify run.csv --unit gt1
+  nadir hil identify step.csv --rated-mw 20.2 --frequency f --power P --droop-pct 4 --html fit.html`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&f.source.Unit, "unit", "", "`name` of the unit, for its rating in the site file and its columns in a run's CSV")
+	flags.StringVar(&f.config, "config", "", "site `file` that has the unit (default: the reference platform)")
+	flags.StringVar(&f.source.Frequency, "frequency", "", "`column` of the frequency (default: detected)")
+	flags.StringVar(&f.source.Power, "power", "", "`column` of the unit's power, positive for output (default: detected)")
+	flags.Float64Var(&f.source.FromS, "from", 0, "leave out what comes before this many `seconds`")
+	flags.Float64Var(&f.source.ToS, "to", 0, "leave out what comes after this many `seconds`")
+	flags.Float64Var(&f.plate.RatedMW, "rated-mw", 0, "the unit's rating in `MW`, without --unit")
+	flags.Float64Var(&f.plate.NominalHz, "nominal-hz", 0, "nominal frequency in `Hz` (default: the site's, or the nearer of 50 and 60)")
+	flags.Float64Var(&f.plate.MinMW, "min-mw", 0, "lower power limit in `MW`, if the unit reached it")
+	flags.Float64Var(&f.plate.MaxMW, "max-mw", 0, "upper power limit in `MW`, if the unit reached it")
+	flags.Float64Var(&f.written.DroopPct, "droop-pct", 0, "the droop that was written, in `percent` (default: from a run's CSV)")
+	flags.Float64Var(&f.written.InertiaS, "inertia-s", 0, "the inertia that was written, in `seconds` (default: from a run's CSV, or a generator's in the site file)")
+	flags.Float64Var(&f.written.ErrorPct, "tolerance-pct", 10, "how many `percent` a delivered value may lie from the written one")
+	flags.StringVar(&f.html, "html", "", "write a page with the fit over the recording to this `file`")
+	registerFileFlags(flags, &f.source.File)
+	return cmd
+}
+
+func (f *hilIdentifyFlags) run(cmd *cobra.Command, path string) error {
+	given := cmd.Flags().Changed
+	plate, kind, ownInertiaS, err := f.nameplate(given)
+	if err != nil {
+		return err
+	}
+	var c site.Checks
+	c.Within("--rated-mw", plate.RatedMW, 1e-6, 1e5)
+	c.Within("--nominal-hz", plate.NominalHz, 0, 1000)
+	c.Within("--inertia-s", f.written.InertiaS, 0, 1000)
+	c.Within("--tolerance-pct", f.written.ErrorPct, 0.01, 100)
+	c.Require(!given("droop-pct") || f.written.DroopPct > 0, "--droop-pct", "must be above 0; no droop is inf")
+	c.Require(plate.MinMW < plate.MaxMW, "--min-mw", "must be below --max-mw")
+	if f.html != "" {
+		c.Nest("--html", evidence.Writable(f.html, path, f.config))
+	}
+	if err := c.Err(); err != nil {
+		return err
+	}
+	if f.source.File.Path = path; !given("from") {
+		f.source.FromS = math.Inf(-1)
+	}
+	loaded, err := identify.Load(f.source, plate)
+	if err != nil {
+		return err
+	}
+	printNotes(cmd, loaded.Notes)
+	plate.NominalHz = loaded.NominalHz
+	estimate, err := identify.Fit(loaded.Recording, plate)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	if !given("droop-pct") {
+		f.written.DroopPct = loaded.DroopPct
+	}
+	if !given("inertia-s") {
+		f.written.InertiaS = cmp.Or(ownInertiaS, loaded.InertiaS)
+	}
+	finding := identify.Find(estimate, kind, plate.RatedMW, f.written)
+	err = emit(cmd, finding, finding.Print)
+	if f.html != "" {
+		err = errors.Join(err, failed(finding.Page("Identification: "+path, loaded.Recording).WriteFile(f.html)))
+	}
+	if !finding.Passed {
+		err = errors.Join(err, failed(errors.New(finding.Cause)))
+	}
+	return err
+}
+
+// nameplate takes from the site file what the flags leave open. A rating without --config needs no site.
+func (f *hilIdentifyFlags) nameplate(given func(string) bool) (plate identify.Nameplate, kind site.Kind, inertiaS float64, err error) {
+	plate = identify.Nameplate{MinMW: math.Inf(-1), MaxMW: math.Inf(1)}
+	switch {
+	case f.source.Unit == "" && !given("rated-mw"):
+		return plate, "", 0, errors.New("give the unit's rating with --rated-mw, or its name in the site file with --unit")
+	case f.source.Unit != "" && (f.config != "" || !given("rated-mw")):
+		cfg, err := config.Load(f.config)
+		if err != nil {
+			return plate, "", 0, err
+		}
+		for _, g := range cfg.Generators {
+			if g.Name == f.source.Unit {
+				kind, inertiaS = site.KindGenerator, g.InertiaS
+			}
+		}
+		if cfg.Battery != nil && cfg.Battery.Name == f.source.Unit {
+			kind = site.KindBattery
+		}
+		if kind == "" {
+			return plate, "", 0, fmt.Errorf("--unit: %s has no generator or battery %q", cfg.Path, f.source.Unit)
+		}
+		v := link.Nameplate(cfg.Site, f.source.Unit, 0)
+		plate = identify.Nameplate{RatedMW: v[link.RatedMW], NominalHz: cfg.Limits.NominalHz, MinMW: v[link.LimitMinMW], MaxMW: v[link.LimitMaxMW]}
+	}
+	plate.RatedMW, plate.NominalHz = cmp.Or(f.plate.RatedMW, plate.RatedMW), cmp.Or(f.plate.NominalHz, plate.NominalHz)
+	if given("min-mw") {
+		plate.MinMW = f.plate.MinMW
+	}
+	if given("max-mw") {
+		plate.MaxMW = f.plate.MaxMW
+	}
+	return plate, kind, inertiaS, nil
+}

@@ -1,0 +1,176 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"nadir/internal/bench/evidence"
+	"nadir/internal/bench/scenario"
+	"nadir/internal/bench/trial"
+	"nadir/internal/config"
+)
+
+type hilRunFlags struct {
+	overrides  scenario.Overrides
+	files      evidence.Files
+	all, trace bool
+}
+
+func newHILRunCommand() *cobra.Command {
+	var f hilRunFlags
+	cmd := &cobra.Command{
+		Use:   "run SCENARIO...",
+		Short: "Run scenarios against controllers, and give a verdict with evidence",
+		Long: `Run scenarios against controllers, and give a verdict with evidence.
+
+A SCENARIO is a YAML file or a name from "nadir hil scenarios". The exit status is
+0 if every run passes, 1 if one fails or is invalid, and 2 for bad input.
+
+--controller UNIT=WHERE puts an outside device in place of a unit's controller:
+  tcp://HOST:PORT      the device is a Modbus server
+  listen://HOST:PORT   the device is a client, and the bench listens there
+  builtin              Nadir's reference controller, over loopback
+With an outside device the run is in real time, unless --lockstep is given.`,
+		Example: `  nadir hil run motor-start
+  nadir hil run --all --out evidence
+  nadir hil run motor-start --controller bess=tcp://127.0.0.1:1502 --junit result.xml --html report.html
+  nadir hil run my-test.yaml --reference simulink.csv --reference-scale 50 --tolerance 0.02`,
+		RunE: f.run,
+	}
+	flags, o := cmd.Flags(), &f.overrides
+	flags.BoolVar(&f.all, "all", false, "run every built-in scenario")
+	flags.StringVar(&o.Site, "config", "", "site `file`, in place of the scenario's")
+	flags.StringArrayVar(&o.Controllers, "controller", nil, "outside controller, as `UNIT=WHERE`; may be repeated")
+	flags.StringArrayVar(&o.Maps, "map", nil, "a controller's register map, as `UNIT=FILE` (default builtin:controller)")
+	flags.StringArrayVar(&o.Descriptions, "describe", nil, "what a controller is, for the report, as `UNIT=TEXT`")
+	flags.BoolVar(&o.Lockstep, "lockstep", false, "wait for each controller's answer, and go as fast as they come")
+	flags.BoolVar(&o.RealTime, "realtime", false, "keep to the wall clock")
+	flags.DurationVar(&o.Cycle, "cycle", 0, "`time` of one cycle, such as 20ms, in place of the scenario's")
+	flags.BoolVar(&o.Gateway, "gateway", false, "put Nadir's gateway in the loop")
+	flags.StringVar(&o.Reference.File, "reference", "", "`file` of a trace that the run must follow, such as a Simulink export")
+	flags.StringVar(&o.Reference.Column, "reference-column", "", "`column` of the reference (default: the only one)")
+	flags.StringVar(&o.Reference.Signal, "reference-signal", "", "`signal` of the run to compare, as in its CSV (default frequency_hz)")
+	flags.Float64Var(&o.Reference.Scale, "reference-scale", 0, "`factor` on the reference, such as 50 for per unit")
+	flags.Float64Var(&o.Reference.Tolerance, "tolerance", 0, "greatest `difference` from the reference, in the signal's unit")
+	flags.StringVar(&f.files.JUnit, "junit", "", "write JUnit XML to this `file`")
+	flags.StringVar(&f.files.CSV, "csv", "", "write the traces as CSV to this `file`")
+	flags.StringVar(&f.files.COMTRADE, "comtrade", "", "write the traces as COMTRADE to this `name` with .cfg and .dat")
+	flags.StringVar(&f.files.HTML, "html", "", "write the report to this `file`")
+	flags.StringVar(&f.files.Folder, "out", "", "write every kind of evidence into this `folder`, named after each scenario")
+	flags.BoolVar(&f.trace, "trace", false, "log every frame of the links on which the bench is the client")
+	cmd.MarkFlagsMutuallyExclusive("lockstep", "realtime")
+	return cmd
+}
+
+// hilRuns is the result of several scenarios.
+type hilRuns struct {
+	Passed    bool            `json:"passed"`
+	Scenarios []*trial.Result `json:"scenarios"`
+}
+
+func (f *hilRunFlags) run(cmd *cobra.Command, refs []string) error {
+	scenarios, err := f.load(cmd, refs)
+	if err != nil {
+		return err
+	}
+	var runs hilRuns
+	var problems []error
+	for _, s := range scenarios {
+		result, err := f.runOne(cmd, s)
+		if err != nil {
+			return errors.Join(err, f.files.WriteAll(runs.Scenarios))
+		}
+		if !result.Passed {
+			problems = append(problems, fmt.Errorf("%s: %s: %s", s.Name, result.Verdict, result.Cause))
+		}
+		problems = append(problems, f.files.Write(result))
+		result.Trace = nil
+		runs.Scenarios = append(runs.Scenarios, result)
+		if cmd.Context().Err() != nil {
+			break
+		}
+	}
+	problem := errors.Join(append(problems, f.files.WriteAll(runs.Scenarios))...)
+	runs.Passed = problem == nil
+	if len(scenarios) == 1 {
+		err = emit(cmd, runs.Scenarios[0], runs.print)
+	} else {
+		err = emit(cmd, runs, runs.print)
+	}
+	return errors.Join(err, failed(problem))
+}
+
+func (f *hilRunFlags) load(cmd *cobra.Command, refs []string) (scenarios []*config.Scenario, err error) {
+	if f.all {
+		for _, name := range config.Scenarios() {
+			refs = append(refs, "builtin:"+name)
+		}
+	}
+	if len(refs) == 0 {
+		return nil, fmt.Errorf("name a scenario file, or one of %s", strings.Join(config.Scenarios(), ", "))
+	}
+	for _, ref := range refs {
+		s, err := config.LoadScenario(ref, f.overrides.Apply)
+		if err != nil {
+			return nil, err
+		}
+		printNotes(cmd, s.Signals.Notes)
+		scenarios = append(scenarios, s)
+	}
+	return scenarios, f.files.Prepare(scenarios)
+}
+
+func (f *hilRunFlags) runOne(cmd *cobra.Command, s *config.Scenario) (*trial.Result, error) {
+	const progressEvery = 5 * time.Second
+	log := cmd.ErrOrStderr()
+	var doneS atomic.Int64
+	opts := trial.Options{
+		Waiting: func(unit, endpoint string) {
+			fmt.Fprintf(log, "%s: waiting for the controller of %s: %s\n", s.Name, unit, endpoint)
+		},
+		Progress: func(simulatedS float64) { doneS.Store(int64(simulatedS)) },
+	}
+	if f.trace {
+		opts.Frames = log
+	}
+	// Progress is printed from another goroutine, so that a slow terminal cannot cause an overrun.
+	ticker, over := time.NewTicker(progressEvery), make(chan struct{})
+	defer ticker.Stop()
+	defer close(over)
+	go func() {
+		for {
+			select {
+			case <-ticker.C:
+				fmt.Fprintf(log, "%s: %d of %g s\n", s.Name, doneS.Load(), s.DurationS)
+			case <-over:
+				return
+			}
+		}
+	}()
+	return trial.Run(cmd.Context(), s, opts)
+}
+
+func (r hilRuns) print(w io.Writer) error {
+	var passed int
+	for i, result := range r.Scenarios {
+		if i > 0 {
+			fmt.Fprintln(w)
+		}
+		if err := evidence.Print(w, result); err != nil {
+			return err
+		}
+		if result.Passed {
+			passed++
+		}
+	}
+	if len(r.Scenarios) > 1 {
+		fmt.Fprintf(w, "\n%d of %d scenarios passed.\n", passed, len(r.Scenarios))
+	}
+	return nil
+}

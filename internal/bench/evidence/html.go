@@ -1,0 +1,181 @@
+package evidence
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"strings"
+
+	"nadir/internal/bench/scenario"
+	"nadir/internal/bench/trial"
+	"nadir/internal/report"
+	"nadir/internal/service"
+	"nadir/site"
+)
+
+func writeHTML(w io.Writer, r *trial.Result) error {
+	s, build := r.Config, service.ReadBuild()
+	tones := map[trial.Verdict]report.Tone{trial.Pass: report.Good, trial.Fail: report.Bad, trial.Invalid: report.Warning}
+	page := report.Page{
+		Title: "Bench test: " + r.Scenario, Subtitle: s.Description,
+		Verdict: &report.Verdict{Tone: tones[r.Verdict], Label: strings.ToUpper(string(r.Verdict)), Text: verdictText(r)},
+		Facts: []report.Fact{
+			{Name: "Site", Value: s.SiteFile.Name},
+			{Name: "Began", Value: r.Began.Format("2006-01-02 15:04:05 UTC")},
+			{Name: "Under test", Value: underTest(r)},
+			{Name: "Run", Value: pacing(r)},
+			{Name: "Plant", Value: plant(s.Plant, s.Imposed())},
+			{Name: "Nadir", Value: strings.TrimSpace(fmt.Sprintf("%s %.12s", build.Version, build.Commit))},
+			{Name: "Configuration SHA-256", Value: r.ConfigSHA256},
+			{Name: "Trace SHA-256", Value: r.TraceSHA256},
+		},
+		Sections: []report.Section{
+			{Title: "Checks", Blocks: []report.Block{checkTable(r)}},
+			{Title: "Traces", Blocks: plots(r)},
+			{Title: "Set-up", Blocks: setUp(r)},
+			{Title: "Events and alarms", Blocks: happenings(r)},
+		},
+		Signatures: []string{"Tested by", "Witnessed by", "Approved by"},
+		Footer:     "The plant in this test is a simulation with one common frequency. Voltage, reactive power and faults on the network are not modelled.",
+	}
+	if timing := timingTable(r); len(timing.Rows) > 0 {
+		page.Sections = append(page.Sections, report.Section{Title: "Timing", Blocks: []report.Block{timing}})
+	}
+	page.Sections = append(page.Sections, report.Section{Title: "Configuration", Blocks: configuration(r)})
+	return page.Write(w)
+}
+
+func underTest(r *trial.Result) string {
+	var parts []string
+	for _, c := range r.Controllers {
+		what := c.Endpoint
+		if c.Description != "" {
+			what = c.Description + " (" + what + ")"
+		}
+		parts = append(parts, c.Unit+": "+what)
+	}
+	if r.Gateway != nil {
+		parts = append(parts, "Nadir's gateway in control mode: "+gatewayWork(r.Gateway))
+	}
+	if len(parts) == 0 {
+		return "the simulated controllers only; no outside device"
+	}
+	return strings.Join(parts, "; ")
+}
+
+func plant(p scenario.Plant, imposed bool) string {
+	model := "detailed swing model"
+	switch {
+	case imposed:
+		model = "frequency replayed from a recording"
+	case p.Ideal:
+		model = "ideal swing model"
+	}
+	return fmt.Sprintf("%s, step %g ms, load damping %g", model, 1000*p.StepS, p.LoadDamping)
+}
+
+func setUp(r *trial.Result) []report.Block {
+	t := report.Table{
+		Caption: "Each unit at the start of the run, and its power at the end",
+		Header:  []string{"Unit", "Kind", "Controller", "Breaker", "Droop, %", "Virtual inertia, s", "Power, MW", "At the end, MW"},
+	}
+	for _, u := range r.Config.SiteFile.Units() {
+		power := r.Trace.Signal(trial.SignalOf(u.Name, site.PointPowerMW))
+		if power == nil {
+			continue
+		}
+		first := func(p site.Point) string {
+			switch s := r.Trace.Signal(trial.SignalOf(u.Name, p)); {
+			case s == nil:
+				return ""
+			case s.Digital:
+				return []string{"open", "closed"}[int(s.Values[0])]
+			case math.IsNaN(s.Values[0]):
+				return "none"
+			default:
+				return brief2(s.Values[0])
+			}
+		}
+		controller := "simulated"
+		if _, outside := r.Config.Controllers[u.Name]; outside {
+			controller = "under test"
+		}
+		t.Rows = append(t.Rows, report.Cells(u.Name, string(u.Kind), controller, first(site.PointBreakerClosed),
+			first(site.PointDroopPct), first(site.PointInertiaS), first(site.PointPowerMW), brief2(power.Values[len(power.Values)-1])))
+	}
+	return []report.Block{t}
+}
+
+// brief2 gives two decimals, and no minus before a zero.
+func brief2(v float64) string { return fmt.Sprintf("%.2f", math.Round(v*100)/100+0) }
+
+func happenings(r *trial.Result) []report.Block {
+	events := report.Table{Header: []string{"Time, s", "Event"}}
+	for _, e := range r.Config.Events {
+		text := describeEvent(e)
+		if e.ForS > 0 {
+			text += fmt.Sprintf(", for %g s", e.ForS)
+		}
+		if e.AtS > r.SimulatedS {
+			text += " (not reached)"
+		}
+		events.Rows = append(events.Rows, report.Cells(brief2(e.AtS), text))
+	}
+	alarms := report.Table{Header: []string{"Raised, s", "Cleared, s", "Alarm", "Message"}}
+	for _, a := range r.Alarms {
+		cleared := "active"
+		if a.ClearedAtS != nil {
+			cleared = brief2(*a.ClearedAtS)
+		}
+		alarms.Rows = append(alarms.Rows, report.Cells(brief2(a.AtS), cleared, a.ID, a.Message))
+	}
+	blocks := []report.Block{events, alarms}
+	if len(events.Rows) == 0 {
+		blocks[0] = report.Text("The scenario has no events.")
+	}
+	if len(alarms.Rows) == 0 {
+		blocks[1] = report.Text("No alarm was raised.")
+	}
+	return blocks
+}
+
+func describeEvent(e scenario.Event) string {
+	text := strings.TrimSpace(strings.ReplaceAll(string(e.Kind), "_", " ") + " " + e.Unit)
+	if e.MW != 0 {
+		text += fmt.Sprintf(" %+g MW", e.MW)
+	}
+	if e.Value != nil {
+		text += fmt.Sprintf(" %s = %g", e.Point, *e.Value)
+	}
+	if e.RampS > 0 {
+		text += fmt.Sprintf(" over %g s", e.RampS)
+	}
+	return text
+}
+
+func timingTable(r *trial.Result) report.Table {
+	t := report.Table{Header: []string{"Measure", "Median, ms", "99th percentile, ms", "Worst, ms"}}
+	add := func(name string, median, p99, worst float64) {
+		t.Rows = append(t.Rows, report.Cells(name, brief2(median), brief2(p99), brief2(worst)))
+	}
+	if late := r.Timing.Lateness; late != nil {
+		t.Caption = fmt.Sprintf("%d of %d cycles overran", r.Timing.Overruns, r.Timing.Cycles)
+		add("Lateness of a cycle's start", late.MedianMs, late.P99Ms, late.MaxMs)
+	}
+	for _, c := range r.Controllers {
+		add("Round trip to "+c.Unit, c.RoundTrip.MedianMs, c.RoundTrip.P99Ms, c.RoundTrip.MaxMs)
+	}
+	return t
+}
+
+func configuration(r *trial.Result) []report.Block {
+	files := report.Table{Header: []string{"Role", "File", "SHA-256"}}
+	for _, s := range r.Sources {
+		files.Rows = append(files.Rows, report.Cells(s.Role, s.Path, s.SHA256))
+	}
+	blocks := []report.Block{files}
+	if notes := r.Config.Signals.Notes; len(notes) > 0 {
+		blocks = append(blocks, report.List(notes))
+	}
+	return append(blocks, report.Text("The scenario as it ran, with its defaults and the command line applied:"), report.Code(r.Config.Effective))
+}
