@@ -68,6 +68,8 @@ type UnitOptions struct {
 	// DroopPct and InertiaS replace the fall-back settings until the heartbeat times out.
 	DroopPct *float64 `json:"droop_pct,omitempty"`
 	InertiaS *float64 `json:"inertia_s,omitempty"`
+	// NoDroop is site.NoDroop for files, which cannot state it as a number.
+	NoDroop bool `json:"no_droop,omitempty"`
 	// DeadBandHz is the deviation, either way, that the unit ignores.
 	DeadBandHz float64 `json:"dead_band_hz,omitempty"`
 	// ResponseMWPerS limits how fast the output moves; 0 is no limit.
@@ -103,7 +105,8 @@ func (o UnitOptions) Validate(s site.Site, name string) error {
 	}
 	responds := u.kind == site.KindGenerator || u.kind == site.KindBattery
 	c.Require(o.Online == nil || u.kind == site.KindGenerator, "online", "only a generator can be started or stopped")
-	c.Require(responds || o.DeadBandHz == 0 && o.ResponseMWPerS == 0 && o.DelayS == 0, "", "a %s does not respond to frequency", u.kind)
+	c.Require(responds || !o.NoDroop && o.DeadBandHz == 0 && o.ResponseMWPerS == 0 && o.DelayS == 0, "", "a %s does not respond to frequency", u.kind)
+	c.Require(!o.NoDroop || o.DroopPct == nil, "no_droop", "contradicts droop_pct")
 	for _, setting := range []struct {
 		key   string
 		point site.Point

@@ -15,7 +15,9 @@ const startMargin = 0.25
 func (p *Platform) setUp() {
 	for _, u := range p.units {
 		o := p.opts.Units[u.name]
-		u.written = u.fallback
+		if u.written = u.fallback; o.NoDroop {
+			o.DroopPct = new(site.NoDroop())
+		}
 		if o.SetpointMW != nil {
 			u.written.setpointMW = *o.SetpointMW
 		}

@@ -8,7 +8,7 @@ plant: {load_mw: 30, wind_mw: 16, load_damping: 1}
 
 units:
   gt1: {online: true, droop_pct: 5}
-  bess: {droop_pct: .inf, inertia_s: 0}
+  bess: {no_droop: true, inertia_s: 0}
 
 events:
   - {at_s: 2, kind: load_step, mw: 9}

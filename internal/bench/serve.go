@@ -3,14 +3,17 @@
 package bench
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/url"
 	"slices"
+	"strings"
 	"sync"
 
+	"nadir/drivers/iec61850"
 	"nadir/drivers/modbus"
 	"nadir/hil"
 	"nadir/internal/config"
@@ -26,18 +29,12 @@ type Served struct {
 	unwatch  func()
 }
 
-// server is a protocol's server.
-type server interface {
-	Addr() string
-	io.Closer
-}
-
-// station is one device's server, which is closed while the device's link is down.
+// station is one device's server.
 type station struct {
 	device  *hil.Device
 	address string
-	listen  func(address string) (server, error)
-	server  server
+	server  io.Closer
+	follow  func()
 }
 
 // Options says where the servers listen. The zero value takes the addresses in
@@ -78,40 +75,73 @@ func (s *Served) start(p *hil.Platform, d *config.Device, opts Options) (err err
 	if st.device == nil {
 		return errors.New("the platform has no such unit")
 	}
-	scheme, defaultPort, point := "tcp", "502", st.modbus(d, opts)
-	if st.address, err = opts.address(d.URL(), scheme, defaultPort); err != nil {
+	if st.address, err = opts.address(d.URL()); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(s.stations, func(other *station) bool { return other.address == st.address }) {
 		return fmt.Errorf("another device is at %s; the bench needs an address or a port for each", st.address)
 	}
-	if st.server, err = st.listen(st.address); err != nil {
-		return err
+	if d.IEC61850 != nil {
+		err = st.serveIEC61850(d, opts, iec61850.Options{Now: p.Now, Dir: s.Config.Dir})
+	} else {
+		err = st.serveModbus(d, opts)
 	}
-	st.address = st.server.Addr()
-	point(scheme + "://" + st.address)
-	s.stations = append(s.stations, st)
-	return nil
-}
-
-// modbus makes the station a Modbus server, and returns what points d at a URL.
-func (st *station) modbus(d *config.Device, opts Options) func(url string) {
-	section, m := *d.Modbus, d.ModbusMap
-	st.listen = func(address string) (server, error) { return modbus.Serve(address, section.Unit, m, st.device) }
-	return func(url string) {
-		pointed := section
-		pointed.URL, pointed.Serial, pointed.TLS = url, modbus.Serial{}, modbus.TLS{}
-		if opts.Ephemeral {
-			pointed.PauseS, pointed.TimeoutS = 0, max(pointed.TimeoutS, patienceS)
-		}
-		d.Modbus = &pointed
+	if err == nil {
+		s.stations = append(s.stations, st)
 	}
+	return err
 }
 
 // patienceS is the least time-out on ephemeral servers, whose only delay is a busy machine.
 const patienceS = 10
 
-func (o Options) address(deviceURL, scheme, defaultPort string) (string, error) {
+func (st *station) serveModbus(d *config.Device, opts Options) error {
+	section, m := *d.Modbus, d.ModbusMap
+	server, err := modbus.Serve(st.address, section.Unit, m, st.device)
+	if err != nil {
+		return err
+	}
+	st.server, st.address = server, server.Addr()
+	section.URL, section.Serial, section.TLS = "tcp://"+st.address, modbus.Serial{}, modbus.TLS{}
+	if opts.Ephemeral {
+		section.PauseS, section.TimeoutS = 0, max(section.TimeoutS, patienceS)
+	}
+	d.Modbus = &section
+	// A lost link is a closed server.
+	st.follow = func() {
+		switch linked := st.device.Linked(); {
+		case !linked && st.server != nil:
+			_ = st.server.Close() // to a client, a failure here is a lost link too
+			st.server = nil
+		case linked && st.server == nil:
+			// If the port is taken for the moment, the link stays down until the plant next moves.
+			if reopened, err := modbus.Serve(st.address, section.Unit, m, st.device); err == nil {
+				st.server = reopened
+			}
+		}
+	}
+	return nil
+}
+
+func (st *station) serveIEC61850(d *config.Device, opts Options, driver iec61850.Options) error {
+	section := *d.IEC61850
+	scheme, _, _ := strings.Cut(section.URL, "://")
+	if opts.Ephemeral {
+		scheme, section.TLS, section.GOOSE, section.PasswordFile, section.PasswordEnv = "mms", nil, nil, "", ""
+		section.URL, section.TimeoutS = scheme+"://127.0.0.1", max(section.TimeoutS, patienceS)
+	}
+	server, err := iec61850.Serve(st.address, section, d.IECMap, st.device, driver)
+	if err != nil {
+		return err
+	}
+	// The server itself drops its clients and stops GOOSE while the link is down.
+	st.server, st.address, st.follow = server, server.Addr(), server.Update
+	section.URL = scheme + "://" + st.address
+	d.IEC61850 = &section
+	return nil
+}
+
+func (o Options) address(deviceURL string) (string, error) {
 	if o.Ephemeral {
 		return "127.0.0.1:0", nil
 	}
@@ -119,20 +149,15 @@ func (o Options) address(deviceURL, scheme, defaultPort string) (string, error) 
 	if err != nil {
 		return "", err
 	}
-	if u.Scheme != scheme {
-		return "", fmt.Errorf("the bench serves %s://, not %s", scheme, deviceURL)
+	defaultPort, served := map[string]string{"tcp": "502", "mms": "102", "mmss": "3782"}[u.Scheme]
+	if !served {
+		return "", fmt.Errorf("the bench serves tcp://, mms:// and mmss://, not %s", deviceURL)
 	}
-	host, port := u.Hostname(), u.Port()
-	if port == "" {
-		port = defaultPort
-	}
-	switch {
-	case o.Host != "":
-		host = o.Host
-	case !o.Expose && host != "localhost" && !net.ParseIP(host).IsLoopback():
+	host := cmp.Or(o.Host, u.Hostname())
+	if o.Host == "" && !o.Expose && host != "localhost" && !net.ParseIP(host).IsLoopback() {
 		return "", fmt.Errorf("%s is not loopback, and anyone who reaches a simulated device can write to it; allow that with --expose, or choose the host with --listen", host)
 	}
-	return net.JoinHostPort(host, port), nil
+	return net.JoinHostPort(host, cmp.Or(u.Port(), defaultPort)), nil
 }
 
 // follow keeps the servers in step with the plant.
@@ -140,16 +165,7 @@ func (s *Served) follow() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, st := range s.stations {
-		switch linked := st.device.Linked(); {
-		case !linked && st.server != nil:
-			_ = st.server.Close() // to a client, a failure here is a lost link too
-			st.server = nil
-		case linked && st.server == nil:
-			// If the port is taken for the moment, the link stays down until the plant next moves.
-			if reopened, err := st.listen(st.address); err == nil {
-				st.server = reopened
-			}
-		}
+		st.follow()
 	}
 }
 

@@ -147,6 +147,9 @@ func describeEvent(e scenario.Event) string {
 	if e.Value != nil {
 		text += fmt.Sprintf(" %s = %g", e.Point, *e.Value)
 	}
+	if e.NoDroop {
+		text += " no droop"
+	}
 	if e.RampS > 0 {
 		text += fmt.Sprintf(" over %g s", e.RampS)
 	}

@@ -134,6 +134,16 @@ type Event struct {
 	hil.Event `json:",inline"`
 	Point     site.Point `json:"point,omitempty"`
 	Value     *float64   `json:"value,omitempty"`
+	// NoDroop takes the place of Value, to write no droop.
+	NoDroop bool `json:"no_droop,omitempty"`
+}
+
+// Written is the value of a write.
+func (e Event) Written() float64 {
+	if e.NoDroop {
+		return site.NoDroop()
+	}
+	return *e.Value
 }
 
 // OfPlant reports whether the plant carries the event out.

@@ -124,7 +124,7 @@ func (s *Scenario) validateController(plant site.Site, name string) error {
 func (s *Scenario) validateEvent(plant site.Site, e Event) error {
 	var c site.Checks
 	c.Require(e.AtS >= 0 && e.AtS < s.DurationS, "at_s", "is %g; it must be from 0 to before duration_s, %g", e.AtS, s.DurationS)
-	c.Require(e.Kind == Write || e.Point == "" && e.Value == nil, "", "only a write has a point and a value")
+	c.Require(e.Kind == Write || e.Point == "" && e.Value == nil && !e.NoDroop, "", "only a write has a point and a value")
 	_, outside := s.Controllers[e.Unit]
 	switch e.Kind {
 	case LostGateway:
@@ -132,9 +132,10 @@ func (s *Scenario) validateEvent(plant site.Site, e Event) error {
 		c.Require(e.Unit == "" && e.MW == 0 && e.RampS == 0, "", "%s takes only at_s and for_s", e.Kind)
 	case Write:
 		c.Require(e.MW == 0 && e.RampS == 0 && e.ForS == 0, "", "%s takes only at_s, unit, point and value", e.Kind)
-		c.Require(e.Value != nil, "value", "is required")
-		if e.Value != nil {
-			c.Nest("", hil.CheckWrite(plant, e.Unit, e.Point, *e.Value))
+		if (e.Value != nil) == e.NoDroop {
+			c.Require(false, "", "state either value or no_droop")
+		} else {
+			c.Nest("", hil.CheckWrite(plant, e.Unit, e.Point, e.Written()))
 		}
 	case hil.LocalMode, hil.Freeze, hil.Reboot:
 		c.Require(!outside, "kind", "the bench cannot do this to an outside controller")

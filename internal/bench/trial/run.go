@@ -229,7 +229,7 @@ func (r *run) command(ctx context.Context, nowS float64) {
 		r.script = r.script[1:]
 		if e.Kind == scenario.LostGateway {
 			r.gatewayBackS = max(r.gatewayBackS, e.AtS+cmp.Or(e.ForS, math.Inf(1)))
-		} else if err := r.write(ctx, e.Unit, e.Point, *e.Value); err != nil {
+		} else if err := r.write(ctx, e.Unit, e.Point, e.Written()); err != nil {
 			r.alarms.set(scenario.AlarmWriteRefused+":"+e.Unit, true, nowS, err.Error())
 		}
 	}
