@@ -94,6 +94,9 @@ type Options struct {
 	Dir string
 	// Log gets reported events, and faults of reports and GOOSE.
 	Log *slog.Logger
+	// MayWrite, if not nil, is asked before a device writes by itself, as it must to enable a report block.
+	// While it is false the device only polls.
+	MayWrite func() bool
 }
 
 func (o Options) withDefaults() Options {
@@ -102,6 +105,9 @@ func (o Options) withDefaults() Options {
 	}
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
+	}
+	if o.MayWrite == nil {
+		o.MayWrite = func() bool { return true }
 	}
 	return o
 }

@@ -144,6 +144,12 @@ func (p Point) class() model.Class {
 	return c
 }
 
+// Location returns the attribute that holds the point's value, and its functional constraint.
+func (p Point) Location() (attribute, fc string) {
+	c := p.class()
+	return c.Attribute, c.FC
+}
+
 func isText(s string) bool {
 	return len(s) <= maxText && !strings.ContainsFunc(s, func(c rune) bool { return c < ' ' || c > '~' })
 }

@@ -18,9 +18,10 @@ const resubscribeEvery = 5 * time.Second
 
 // reportWatch keeps a report block enabled, and tells of the changes that it reports.
 type reportWatch struct {
-	log    *slog.Logger
-	wake   func(site.Point)
-	layout atomic.Pointer[layout]
+	log      *slog.Logger
+	wake     func(site.Point)
+	mayWrite func() bool
+	layout   atomic.Pointer[layout]
 	// enabledOn is the association on which the block is enabled.
 	enabledOn atomic.Pointer[acsi.Client]
 
@@ -33,7 +34,7 @@ type reportWatch struct {
 
 func newReportWatch(c Config, o Options, wake func(site.Point)) *reportWatch {
 	block, _ := parseBlock(c.IED, c.Report.Block)
-	w := &reportWatch{log: o.Log, wake: wake}
+	w := &reportWatch{log: o.Log, wake: wake, mayWrite: o.MayWrite}
 	w.subscription = acsi.Subscription{
 		Block: block, Buffered: c.Report.Buffered || block.FC == "BR", Integrity: site.Seconds(c.Report.IntegrityS), Deliver: w.deliver,
 	}
@@ -48,7 +49,7 @@ func (w *reportWatch) working() bool {
 // maintain enables the block if it is not enabled on this association.
 func (w *reportWatch) maintain(ctx context.Context, a association, now time.Time) {
 	w.layout.Store(a.layout)
-	if w.enabledOn.Load() == a.Client || !w.mu.TryLock() {
+	if w.enabledOn.Load() == a.Client || !w.mayWrite() || !w.mu.TryLock() {
 		return
 	}
 	defer w.mu.Unlock()

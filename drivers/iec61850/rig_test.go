@@ -210,11 +210,12 @@ func signalled(d *iec61850.Device) bool {
 
 // wire stands between a rig's clients and its server. It records, and can fail as networks do.
 type wire struct {
-	mu     sync.Mutex
-	near   []net.Conn // to the clients
-	far    []net.Conn // to the server
-	chunks []chunk
-	silent bool
+	mu       sync.Mutex
+	near     []net.Conn // to the clients
+	far      []net.Conn // to the server
+	chunks   []chunk
+	silent   bool
+	listener net.Listener
 }
 
 type chunk struct {
@@ -224,13 +225,10 @@ type chunk struct {
 }
 
 func (r *rig) tap() *wire {
-	w := &wire{}
 	listener, target := must(net.Listen("tcp", "127.0.0.1:0")), r.server.Addr()
+	w := &wire{listener: listener}
 	r.aim(listener.Addr().String())
-	r.t.Cleanup(func() {
-		listener.Close()
-		w.cut(true)
-	})
+	r.t.Cleanup(w.refuse)
 	go func() {
 		for n := 0; ; n++ {
 			near, err := listener.Accept()
@@ -284,4 +282,10 @@ func (w *wire) silence(on bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.silent = on
+}
+
+// refuse ends the connections, and takes no more.
+func (w *wire) refuse() {
+	w.listener.Close()
+	w.cut(true)
 }

@@ -1,0 +1,158 @@
+package iec61850_test
+
+import (
+	"log/slog"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"nadir/drivers/iec61850"
+)
+
+func reporting(t *testing.T, block string) (*rig, *text) {
+	r, log := newRig(t, builtin("governor")), new(text)
+	r.config.Report = &iec61850.Report{Block: "DER/LLN0." + block, Buffered: strings.HasPrefix(block, "brcb")}
+	r.options.Log = slog.New(slog.NewTextHandler(log, nil))
+	return r, log
+}
+
+func (r *rig) breaker(closed float64) {
+	r.advance(time.Second)
+	r.put("breaker_closed", closed)
+	r.server.Update()
+}
+
+// subscribed polls until reports work. It then asks once more, so that the interrogation's report has arrived.
+func (r *rig) subscribed(d *iec61850.Device) {
+	r.t.Helper()
+	eventually(r.t, "reports work", func() bool {
+		r.advance(time.Second)
+		readings, _ := d.Poll(r.t.Context())
+		return readings["report_ok"].Value == 1
+	})
+	r.poll(d)
+}
+
+func TestReportWakesOnATripOnly(t *testing.T) {
+	for _, block := range []string{"urcbStatus", "brcbStatus", "urcbPoints03", "urcbSpare"} {
+		t.Run(block, func(t *testing.T) {
+			r, log := reporting(t, block)
+			d := r.open()
+			r.subscribed(d)
+			r.put("power_mw", 3)
+			r.server.Update()
+			r.poll(d) // its answer comes after any report
+			if signalled(d) {
+				t.Error("signalled with no change of breaker or state")
+			}
+			r.breaker(0)
+			eventually(t, "the trip is signalled", func() bool { return signalled(d) })
+			if got := r.poll(d)["breaker_closed"].Value; got != 0 {
+				t.Errorf("breaker_closed = %g", got)
+			}
+			if want := "point=breaker_closed value=0 quality=good at=" + r.Now().Format("2006-01-02T15:04:05"); log.count(want) != 1 {
+				t.Errorf("want %q in the log:\n%s", want, log)
+			}
+		})
+	}
+}
+
+func TestBufferedReportsResumeWithoutLossOrRepeat(t *testing.T) {
+	r, log := reporting(t, "brcbStatus")
+	w := r.tap()
+	d := r.open()
+	r.subscribed(d)
+	r.breaker(0)
+	r.poll(d)
+	w.silence(true)
+	r.breaker(1) // sent, and lost on the way
+	w.cut(true)
+	r.breaker(0)
+	r.breaker(1)
+	w.silence(false)
+	watcher := r.dial()
+	eventually(t, "the server has seen the link drop", func() bool {
+		return must(watcher.Read(t.Context(), "GT1DER/LLN0.brcbStatus01.RptEna"))[0].Text == "false"
+	})
+	r.subscribed(d)
+	var got string
+	for _, after := range strings.Split(log.String(), "point=breaker_closed value=")[1:] {
+		got += after[:1]
+	}
+	if got != "0101" {
+		t.Errorf("reported positions %q, want 0101:\n%s", got, log)
+	}
+}
+
+func TestBlockStaysReservedAfterTheLinkDrops(t *testing.T) {
+	t.Run("another instance is free", func(t *testing.T) {
+		for _, block := range []string{"urcbStatus", "brcbStatus"} {
+			r, _ := reporting(t, block)
+			w := r.tap()
+			d := r.open()
+			r.subscribed(d)
+			w.cut(false)
+			eventually(t, "the drop is seen", func() bool { return must(d.Read(t.Context(), "report_ok")).Value == 0 })
+			r.subscribed(d)
+			r.breaker(0)
+			eventually(t, "the trip is signalled", func() bool { return signalled(d) })
+		}
+	})
+	t.Run("it is the only one", func(t *testing.T) {
+		r, log := reporting(t, "urcbStatus01")
+		w := r.tap()
+		d := r.open()
+		r.subscribed(d)
+		w.cut(false)
+		eventually(t, "the refusal is logged", func() bool {
+			r.advance(time.Second)
+			_, _ = d.Poll(t.Context())
+			return log.count("reserved or enabled by another association") == 1
+		})
+		if got := r.poll(d); got["report_ok"].Value != 0 || got["power_mw"].Value != 12.345 {
+			t.Errorf("while the block is reserved: %+v", got)
+		}
+		w.cut(true)
+		r.subscribed(d)
+		r.breaker(0)
+		eventually(t, "the trip is signalled", func() bool { return signalled(d) })
+	})
+}
+
+func TestIntegrityReports(t *testing.T) {
+	r, _ := reporting(t, "urcbPoints")
+	trace := new(text)
+	r.config.Report.IntegrityS, r.options.Trace = 0.01, trace
+	d := r.open()
+	r.subscribed(d)
+	eventually(t, "four reports have come", func() bool { return trace.count("information report") >= 4 })
+	if signalled(d) {
+		t.Error("signalled with no change")
+	}
+}
+
+func TestNoReportsWhileWritesAreForbidden(t *testing.T) {
+	r, _ := reporting(t, "urcbStatus")
+	trace := new(text)
+	var allowed atomic.Bool
+	r.options.Trace, r.options.MayWrite = trace, allowed.Load
+	d := r.open()
+	if r.poll(d)["report_ok"].Value != 0 || trace.count(" write ") != 0 {
+		t.Errorf("wrote:\n%s", trace)
+	}
+	allowed.Store(true)
+	r.subscribed(d)
+}
+
+func TestMissingBlockLeavesPollingAlone(t *testing.T) {
+	r, log := reporting(t, "urcbNone")
+	d := r.open()
+	for range 3 {
+		r.advance(time.Minute)
+		r.poll(d)
+	}
+	if log.count("there is no report block GT1DER/LLN0$RP$urcbNone") != 1 {
+		t.Errorf("log:\n%s", log)
+	}
+}
