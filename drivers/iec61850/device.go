@@ -184,20 +184,15 @@ func (d *Device) Read(ctx context.Context, name site.Point) (site.Reading, error
 
 // Quantize returns the value that the device would hold after Write(value), or site.ErrOutOfRange. It sends nothing.
 func (d *Device) Quantize(name site.Point, value float64) (float64, error) {
-	i, err := d.writable(name)
+	i, err := d.index(name)
+	if i >= len(d.points) {
+		err = site.ErrReadOnly
+	}
 	if err != nil {
 		return 0, d.place(name, err)
 	}
 	_, held, err := d.points[i].quantize(value)
 	return held, d.place(name, err)
-}
-
-func (d *Device) writable(name site.Point) (int, error) {
-	i, err := d.index(name)
-	if err == nil && !d.infos[i].Writable {
-		err = site.ErrReadOnly
-	}
-	return i, err
 }
 
 // Write sends a value once: a setting by a write, and a control by the model that the device states for it.
@@ -206,11 +201,13 @@ func (d *Device) Write(ctx context.Context, name site.Point, value float64) erro
 }
 
 func (d *Device) write(ctx context.Context, name site.Point, value float64) error {
-	i, err := d.writable(name)
-	if err != nil {
+	i, err := d.index(name)
+	switch {
+	case err != nil:
 		return err
-	}
-	if d.config.ReadOnly {
+	case !d.infos[i].Writable:
+		return site.ErrReadOnly
+	case d.config.ReadOnly:
 		return fmt.Errorf("the connection is %w", site.ErrReadOnly)
 	}
 	raw, _, err := d.points[i].quantize(value)
