@@ -31,6 +31,13 @@ func (m markers) number(t *table.Table, row table.Row, column int) (float64, err
 		return math.NaN(), nil
 	}
 	v, err := t.Number(row, column)
+	if err != nil && t.Unit(column) != "" {
+		// A spreadsheet's format may repeat the column's unit in each cell.
+		if bare, ok := strings.CutSuffix(strings.ToLower(cell), strings.ToLower(t.Unit(column))); ok && bare != "" {
+			row.Cells[column] = strings.TrimSpace(bare)
+			v, err = t.Number(row, column)
+		}
+	}
 	if err == nil && slices.Contains(m.numbers, v) {
 		return math.NaN(), nil
 	}

@@ -51,15 +51,13 @@ func readSheet(t *table.Table, f File, columns ...int) (*sheet, error) {
 
 // readInOrder reads the rows, and sorts them by their time in UTC.
 func (s *sheet) readInOrder() error {
+	s.file.Zone = cmp.Or(s.file.Zone, statedZone(s.times.name()), statedZone(s.times.head[0].Cell(s.times.columns[0])))
 	zone, err := loadZone(s.file)
 	if err != nil {
 		return err
 	}
 	if err := s.times.settle(); err != nil {
 		return err
-	}
-	if strings.Contains(strings.ToUpper(s.times.name()), "UTC") && s.file.Zone == "" && !strings.ContainsAny(s.times.name(), "0123456789") {
-		s.file.Zone = "UTC"
 	}
 	err = s.scan(func(row table.Row) (moment, error) {
 		m, err := s.times.read(row)
@@ -209,7 +207,7 @@ func (s *sheet) merge(rows []record, values []float64) error {
 		case s.file.Duplicates == "mean":
 			result = sum / n
 		case s.file.Duplicates == "" && v != result:
-			return s.table.Errorf(int(r.line), "%s is also on line %d, with another value (%g and %g); give %s first, last or mean, %s if the clocks change there, or %s if the file holds several series",
+			return s.table.Errorf(int(r.line), "%s UTC is also on line %d, with another value (%g and %g); give %s first, last or mean, %s if the clocks change there, or %s if the file holds several series",
 				wall(r.nanos), from.line, result, v, s.file.flag("duplicates"), s.file.flag("zone"), s.file.flag("where"))
 		}
 	}

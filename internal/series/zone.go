@@ -23,6 +23,26 @@ func loadZone(f File) (*time.Location, error) {
 	return zone, nil
 }
 
+// statedZone returns the zone that a heading or a stamp names, as "Time (CET/CEST)" and "Time UTC+1" do, or "".
+func statedZone(text string) string {
+	text = strings.ToUpper(text)
+	for _, pair := range []string{"CET/CEST", "EET/EEST", "WET/WEST"} {
+		if strings.Contains(text, pair) {
+			return pair[:3]
+		}
+	}
+	_, rest, found := strings.Cut(text, "UTC")
+	c := cursor{strings.TrimLeft(rest, " ")}
+	from := c.rest
+	if _, ok := c.offset(); ok {
+		return from[:len(from)-len(c.rest)]
+	}
+	if found && !strings.ContainsAny(rest, "0123456789") {
+		return "UTC"
+	}
+	return ""
+}
+
 func utc(nanos int64) time.Time { return time.Unix(0, nanos).UTC() }
 
 func wall(nanos int64) string { return utc(nanos).Format("2006-01-02 15:04:05") }
@@ -131,7 +151,10 @@ func (s *sheet) unfold(indices []int, change, before, after int64, ordered bool)
 	}
 	for k, i := range indices {
 		r := &s.rows[i]
-		second := slices.Contains(stays, k) || r.nanos == change+before
+		// Stamps that end their intervals repeat the end of the hour, and others its beginning.
+		_, repeats := slices.BinarySearch(stays, k)
+		_, repeated := slices.BinarySearch(stays, k+1)
+		second := repeats || r.nanos == change+before && !repeated
 		if len(backs) == 1 {
 			second = k >= backs[0]
 		}

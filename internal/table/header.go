@@ -168,7 +168,8 @@ func (s shape) headings(rows []sampled) (from, to int) {
 				fitting++
 			}
 		}
-		if !s.fits(body[0].Row) || 2*fitting < len(body) {
+		data, text := s.count(body[0].Row)
+		if plainly := data > 1 && text == 0; !s.fits(body[0].Row) || 2*fitting < len(body) && !plainly {
 			continue
 		}
 		for from = to; from > 0 && to-from < maxHeadings; from-- {

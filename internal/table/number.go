@@ -127,33 +127,37 @@ func scanNumber(text string) (float64, form) {
 	if text == "" || len(text) > longest {
 		return 0, notNumber
 	}
-	points, commas, plain := 0, 0, true
+	marks, plain := 0, true
 	for i := range len(text) {
 		switch c := text[i]; {
 		case isDigit(c), c == '+', c == 'e', c == 'E':
 		case c == '-':
 			plain = plain && i < len(text)-1
-		case c == '.':
-			points++
-		case c == ',':
-			commas++
+		case c == '.', c == ',':
+			marks++
 		case c == ' ', c == '\'', c == '(', c == ')', c >= 0x80:
 			plain = false
 		default:
 			return 0, notNumber
 		}
 	}
-	if !plain || points+commas > 1 {
+	if !plain || marks > 1 {
 		return scanGrouped(text)
 	}
+	return scanPlain(text)
+}
+
+// scanPlain reads a number with at most one point or comma, and nothing but
+// digits, signs and an exponent besides.
+func scanPlain(text string) (float64, form) {
 	f := whole
 	if at := strings.IndexAny(text, ".,"); at >= 0 {
 		before := strings.TrimLeft(text[:at], "+-")
 		either := len(text)-at == 4 && !strings.ContainsAny(text[at:], "eE") && len(before) >= 1 && len(before) <= 3 && before[0] != '0'
-		switch {
-		case points == 1 && either:
+		switch point := text[at] == '.'; {
+		case point && either:
 			f = eitherPoint
-		case points == 1:
+		case point:
 			f = byPoint
 		case either:
 			f = eitherComma
@@ -190,12 +194,12 @@ func scanGrouped(text string) (float64, form) {
 	case strings.HasSuffix(text, "-"):
 		sign, text = "-", text[:len(text)-1]
 	}
-	if strings.Trim(text, "0123456789., ") != "" && strings.Trim(text, "0123456789.,eE+-") != "" || strings.HasSuffix(text, "-") {
+	if strings.Trim(text, "0123456789., eE+-") != "" {
 		return 0, notNumber
 	}
 	first, last := strings.IndexAny(text, "., "), strings.LastIndexAny(text, "., ")
 	if first < 0 || first == last && text[first] != ' ' {
-		return scanNumber(sign + text)
+		return scanPlain(sign + text)
 	}
 	group, digits, fraction, f := text[first:first+1], text, "", whole
 	switch {

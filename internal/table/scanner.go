@@ -172,25 +172,27 @@ func (t *Table) delimit(text string) (scanner, error) {
 // most rows. Decimal commas make the comma look good too, so it must win clearly.
 func likeliestDelimiter(s scanner) byte {
 	const clearly, textRow, dataRow = 1.25, 1, 20
-	best, bestScore := byte(','), 0.0
+	best, bestScore, partsMost := byte(','), 0.0, false
 	for _, s.delimiter = range []byte("\t;|, ") {
-		if s.delimiter == ' ' && bestScore >= dataRow {
+		// Spaces part the words of any text, so they count only where nothing else parts most rows.
+		if s.delimiter == ' ' && partsMost {
 			break
 		}
 		rows, _ := s.sample(sampleRows) // a wrong delimiter may well break the quoting
-		score := 0.0
+		score, parted := 0.0, 0
 		for _, row := range rows {
-			switch {
-			case row.fields < 2:
-			case slices.ContainsFunc(row.Cells, isData):
+			if row.fields < 2 {
+				continue
+			}
+			parted++
+			if slices.ContainsFunc(row.Cells, isData) {
 				score += dataRow
-			case s.delimiter != ' ':
+			} else if s.delimiter != ' ' {
 				score += textRow
 			}
 		}
-		// Spaces part the words of any text, so they count only where nothing else parts a row.
-		if score > clearly*bestScore && (s.delimiter != ' ' || 2*bestScore < float64(len(rows))) {
-			best, bestScore = s.delimiter, score
+		if score > clearly*bestScore {
+			best, bestScore, partsMost = s.delimiter, score, 2*parted >= len(rows)
 		}
 	}
 	return best
