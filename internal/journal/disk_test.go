@@ -80,6 +80,25 @@ func TestHungDiskDoesNotHoldTheLoop(t *testing.T) {
 	}
 }
 
+// A simulation writes on while the disk hiccups, and must not stay ahead of it for good.
+func TestIntendWaitsAgainOnceTheDiskMoves(t *testing.T) {
+	l := patient()
+	l.wait = time.Millisecond
+	g := newGate(t)
+	j := openWith(t, Config{Path: tempPath(t)}, l, g.connect)
+	g.shut()
+	const ahead = 2 * batchRows
+	for id := range int64(ahead) {
+		j.Intend(epoch, setpoint(id))
+	}
+	j.limits.wait = time.Minute
+	g.open()
+	eventually(t, "the disk moves", func() bool { return queued(j) < ahead })
+	if j.Intend(epoch, setpoint(ahead)); queued(j) > 0 {
+		t.Error("Intend returned before its record was stored")
+	}
+}
+
 func TestCloseGivesUpOnAHungDisk(t *testing.T) {
 	l := patient()
 	l.wait = time.Millisecond

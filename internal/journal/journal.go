@@ -85,7 +85,7 @@ type loss struct {
 
 // pace tracks how well the disk keeps up with Intend.
 type pace struct {
-	overdue      int64         // the last row that was not waited for to the end
+	stuck        bool          // a wait ran out, and nothing has been stored since
 	spent        time.Duration // in slow waits, this cycle
 	wrote, late  bool          // this cycle
 	lateInSeries int           // cycles
@@ -161,16 +161,15 @@ func (j *Journal) Intend(at time.Time, w control.Write) {
 	signal(j.wake)
 	p, target := &j.pace, j.committed+int64(len(j.queue))
 	p.wrote = true
-	if p.overdue <= j.committed && p.spent < j.limits.cycleBudget {
+	if !p.stuck && p.spent < j.limits.cycleBudget {
 		began := time.Now()
 		j.await(target, j.limits.wait)
 		if took := time.Since(began); took > j.limits.wait/5 {
 			p.spent += took
 		}
+		p.stuck = j.committed < target
 	}
-	if j.committed < target {
-		p.overdue, p.late = target, true
-	}
+	p.late = p.late || j.committed < target
 }
 
 // Cycle tells the journal the gateway's time, which retention goes by.

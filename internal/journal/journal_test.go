@@ -214,3 +214,23 @@ func TestValidate(t *testing.T) {
 		wantError(t, c.Validate(), want)
 	}
 }
+
+// BenchmarkWrite is what one device write costs the control loop, and the disk.
+func BenchmarkWrite(b *testing.B) {
+	j, err := Open(Config{Path: tempPath(b)})
+	must(b, err)
+	var id, late int64
+	for b.Loop() {
+		id++
+		send(j, at(int(id)), setpoint(epoch.UnixMicro()+id))
+		if j.pace.late {
+			late++
+		}
+		j.Cycle(control.Status{Time: at(int(id))})
+	}
+	must(b, j.Close())
+	info, err := os.Stat(j.Path())
+	must(b, err)
+	b.ReportMetric(float64(info.Size())/float64(id), "file-B/op")
+	b.ReportMetric(float64(late)/float64(id), "late/op")
+}

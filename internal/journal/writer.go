@@ -183,7 +183,7 @@ func (w *writer) report(stored int, err error) (more bool) {
 	j.committed += int64(stored)
 	j.fault = err
 	if err == nil {
-		j.waiting = time.Now()
+		j.waiting, j.pace.stuck = time.Now(), false
 		if l := j.lost; l.count > 0 && j.bytes < j.limits.queueBytes/2 {
 			r := lossRow(l.last, "%d records from %s to %s were lost while the disk took none",
 				l.count, l.first.UTC().Format(time.RFC3339), l.last.UTC().Format(time.RFC3339))
