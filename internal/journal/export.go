@@ -37,7 +37,7 @@ func WriteJSON(w io.Writer, entries iter.Seq2[Entry, error]) error {
 		}
 		separator = ",\n"
 	}
-	out.WriteString("\n]}\n")
+	fmt.Fprint(out, "\n]}\n")
 	return out.Flush()
 }
 

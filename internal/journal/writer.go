@@ -222,7 +222,7 @@ func (w *writer) prune(age time.Duration) (more bool) {
 	return w.pruning != nil
 }
 
-// keepHouse does between a cycle's writes what would delay them.
+// keepHouse does between cycles what would delay their writes.
 func (w *writer) keepHouse() {
 	if w.store == nil {
 		return
@@ -231,7 +231,9 @@ func (w *writer) keepHouse() {
 		w.disconnect()
 		return
 	}
-	quiet := time.Since(w.wrote) > tick/2
+	w.j.mu.Lock()
+	quiet := !w.j.pace.wrote && time.Since(w.wrote) > tick/2
+	w.j.mu.Unlock()
 	if quiet && w.prune(pruneEvery) {
 		signal(w.j.wake)
 	}
