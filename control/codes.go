@@ -5,7 +5,7 @@ const (
 	codeApprovalExpired  = "approval_expired"
 	codeDeadBus          = "dead_bus"
 	codeDeviceLost       = "device_lost"
-	codeForecastRefused  = "forecast_refused"
+	codeEventsLost       = "events_lost"
 	codeFrequency        = "frequency"
 	codeInsecure         = "insecure"
 	codeJournal          = "journal"
@@ -32,7 +32,7 @@ const (
 // AlarmCodes lists the codes that the loop raises itself; the keys of Options.Checks come on top.
 func AlarmCodes() []string {
 	return []string{
-		codeApprovalExpired, codeDeadBus, codeDeviceLost, codeForecastRefused, codeFrequency,
+		codeApprovalExpired, codeDeadBus, codeDeviceLost, codeEventsLost, codeFrequency,
 		codeInsecure, codeJournal, codeLocalMode, codeNoFrequency, codeNoHeartbeat,
 		codeOtherGateway, codePlanDump, codePlanMissingUnits, codePlanShed, codePlanSurplus,
 		codePlanUnsecured, codeRisk, codeSettingChanged, codeSOCOutside, codeSolverFailed,

@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"nadir/optimizer"
-	"nadir/optimizer/forecast"
 	"nadir/site"
 )
 
@@ -48,8 +47,6 @@ type Gateway struct {
 
 	// Shared with other goroutines.
 	status   atomic.Pointer[Status]
-	outside  atomic.Pointer[forecast.Outside]
-	accepts  atomic.Bool // whether the site takes outside forecasts
 	requests chan func()
 	wake     chan struct{}
 	done     chan struct{}

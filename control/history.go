@@ -98,11 +98,6 @@ func (g *Gateway) recordHistory(ctx context.Context) {
 	if g.since(s.Time) <= sampleWindow*step.Seconds() && g.grid.live && (complete || !g.grid.wavering) && h.add(s, step) {
 		g.emit(Event{Kind: EventSample, Sample: &StepSample{Time: s.Time, LoadMW: site.Finite(s.LoadMW), WindMW: site.Finite(s.WindMW)}})
 	}
-	if outside := g.outside.Swap(nil); outside != nil {
-		if err := h.forecaster.Offer(*outside); err != nil {
-			g.raise(codeForecastRefused, "", Warning, "an outside forecast was refused: "+err.Error())
-		}
-	}
 	g.train(ctx)
 }
 
@@ -135,15 +130,17 @@ func (g *Gateway) train(ctx context.Context) {
 	}
 }
 
-// OfferForecast hands the gateway a forecast from elsewhere, for its next plan.
-// Any goroutine may call it, and it does not wait for the loop.
-func (g *Gateway) OfferForecast(outside forecast.Outside) error {
-	if !g.accepts.Load() {
-		return errors.New("the site does not set forecast.accept_outside")
-	}
-	if err := outside.Validate(); err != nil {
+// OfferForecast hands the gateway a forecast from elsewhere in its next cycle,
+// and returns the reason if it is refused. Any goroutine may call it.
+func (g *Gateway) OfferForecast(ctx context.Context, outside forecast.Outside) error {
+	return g.request(ctx, func() error {
+		if !g.site.Forecast.AcceptOutside {
+			return errors.New("the site does not set forecast.accept_outside")
+		}
+		err := g.history.forecaster.Offer(outside)
+		if err == nil {
+			g.planner.nag("an outside forecast arrived")
+		}
 		return err
-	}
-	g.outside.Store(&outside)
-	return nil
+	})
 }

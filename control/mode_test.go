@@ -101,14 +101,15 @@ func TestBadActionsAreRefusedAndRecorded(t *testing.T) {
 func TestAnOutsideForecastNeedsTheSitesConsent(t *testing.T) {
 	outside := forecast.Outside{Issued: start, WindMW: []forecast.Value{{Time: start.Add(15 * time.Minute), MW: 18}, {Time: start.Add(30 * time.Minute), MW: 2}}}
 	r := newRig(t, inMode(control.Observe))
-	if r.OfferForecast(outside) == nil {
+	offer := func(ctx context.Context) error { return r.OfferForecast(ctx, outside) }
+	if r.await(offer) == nil {
 		t.Fatal("accepted")
 	}
 	r.site.Forecast.AcceptOutside = true
 	if err := r.await(func(ctx context.Context) error { return r.Reconfigure(ctx, r.site, r.wired()) }); err != nil {
 		t.Fatal(err)
 	}
-	if err := r.OfferForecast(outside); err != nil {
+	if err := r.await(offer); err != nil {
 		t.Fatal(err)
 	}
 	r.run(900)

@@ -68,6 +68,7 @@ func (g *Gateway) steer(ctx context.Context, a aim, mayExchange bool) {
 		reason = "move to the plan's dispatch"
 	}
 	for i, s := range shares {
+		s.unit.goalMW = s.goalMW
 		switch u := s.unit; {
 		case u.Kind == site.KindWind && (!resting || a.step.CurtailMW <= shortfallMW):
 			if resting {

@@ -175,11 +175,10 @@ func (g *Gateway) reserveChanges(a aim) (raises, reductions []change) {
 // open stops a leaving unit once it carries no load and the plant is secure without it.
 func (g *Gateway) open(ctx context.Context, a aim, u *unit) {
 	floorMW := g.limits(u, site.PointSetpointMW).lo + unloadedShare*u.ratedMW
-	if u.value(site.PointSetpointMW) > floorMW {
+	if u.goalMW > floorMW {
 		g.planner.nag(u.Name + " cannot be unloaded")
-		return
 	}
-	if math.Abs(u.supplyMW()) > floorMW {
+	if u.value(site.PointSetpointMW) > floorMW || math.Abs(u.supplyMW()) > floorMW {
 		return
 	}
 	without := g.liveStep()
@@ -202,11 +201,10 @@ func (g *Gateway) open(ctx context.Context, a aim, u *unit) {
 	}
 }
 
-// reduce lowers reserves, if the encoded values still secure the step or at
-// least cost nothing. The first failure cancels the rest.
+// reduce lowers reserves, if the encoded values still secure the step. The
+// first failure cancels the rest.
 func (g *Gateway) reduce(ctx context.Context, a aim, reductions []change) {
-	before := g.liveStep()
-	after := cloneStep(before)
+	after := g.liveStep()
 	for _, c := range reductions {
 		switch {
 		case c.point == site.PointInertiaS:
@@ -217,11 +215,9 @@ func (g *Gateway) reduce(ctx context.Context, a aim, reductions []change) {
 			after.Generators[c.unit.index].DroopPct = site.Finite(c.value)
 		}
 	}
-	if will := g.assess(after); !g.holds(will, a.requiredMW[a.k]) {
-		if is := g.assess(before); will.SecuredMW < is.SecuredMW || is.TripSecure && !will.TripSecure {
-			g.progress.refusedAt = g.now
-			return
-		}
+	if !g.holds(g.assess(after), a.requiredMW[a.k]) {
+		g.progress.refusedAt = g.now
+		return
 	}
 	for _, c := range reductions {
 		if !g.write(ctx, c.unit, c.point, c.value, "lower reserve: its replacement is confirmed") {

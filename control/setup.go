@@ -89,5 +89,4 @@ func (g *Gateway) configure(s site.Site, devices map[string]Device) {
 	g.history.configure(g.site, s)
 	g.site = s
 	g.security = securityWatch{insecureSince: g.security.insecureSince}
-	g.accepts.Store(s.Forecast.AcceptOutside)
 }

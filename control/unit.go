@@ -23,6 +23,8 @@ type unit struct {
 	heartbeat
 	// remainderMW is the part of the last move that was too small to write.
 	remainderMW float64
+	// goalMW is where the secondary loop is taking the unit's power.
+	goalMW float64
 
 	// For generators only.
 	index  int

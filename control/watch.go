@@ -9,6 +9,12 @@ import (
 	"nadir/site"
 )
 
+// Points by which a driver tells whether a device's events are arriving.
+const (
+	pointReportOK site.Point = "report_ok"
+	pointGooseOK  site.Point = "goose_ok"
+)
+
 // watch raises the alarm of every abnormal condition that holds in this cycle.
 func (g *Gateway) watch() {
 	for _, u := range g.units {
@@ -46,6 +52,10 @@ func (g *Gateway) watchUnit(u *unit) {
 		g.raise(codeWritesRefused, u.Name, Critical, fmt.Sprintf("%s is not counted on for changes: %s", u.Name, u.benchCause))
 	case g.command.held && u.Kind != site.KindMeter && !u.canWrite(site.PointHeartbeat):
 		g.raise(codeNoHeartbeat, u.Name, Warning, u.Name+" has no heartbeat point, so it will keep its last settings if the gateway is lost")
+	}
+	// Reports are subscribed to only while in command, since that takes a write.
+	if u.valueOr(pointGooseOK, 1) == 0 || g.command.held && u.valueOr(pointReportOK, 1) == 0 {
+		g.raise(codeEventsLost, u.Name, Warning, "events from "+u.Name+" have stopped, so a trip is seen only at the next poll")
 	}
 	switch state := u.state(); {
 	case state == site.StateFailed && u.Kind == site.KindGenerator:

@@ -56,6 +56,7 @@ type Gateway struct {
 	closers []io.Closer
 	// loop lets services that start before the control loop reach it.
 	loop        atomic.Pointer[control.Gateway]
+	opened      chan struct{}
 	reloadError atomic.Pointer[error]
 }
 
@@ -64,8 +65,9 @@ func Open(cfg *config.File, opt Options) (_ *Gateway, err error) {
 	if opt.Log == nil {
 		opt.Log = slog.New(slog.DiscardHandler)
 	}
-	g := &Gateway{opt: opt, cfg: cfg}
+	g := &Gateway{opt: opt, cfg: cfg, opened: make(chan struct{})}
 	defer func() {
+		close(g.opened)
 		if err != nil {
 			err = errors.Join(err, g.Close())
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"syscall"
+	"time"
 
 	"nadir/control"
 	"nadir/internal/journal"
@@ -67,9 +68,17 @@ func (l lateLoop) Do(ctx context.Context, a control.Action) error {
 	return errNotReady
 }
 
+// offerPatience is how long an outside forecast waits for the loop's verdict.
+const offerPatience = 30 * time.Second
+
+// offer waits for the loop to exist, since a retained forecast arrives as soon as MQTT has connected.
 func (l lateLoop) offer(outside forecast.Outside) error {
-	if loop := l.g.loop.Load(); loop != nil {
-		return loop.OfferForecast(outside)
+	<-l.g.opened
+	loop := l.g.loop.Load()
+	if loop == nil {
+		return errNotReady
 	}
-	return errNotReady
+	ctx, cancel := context.WithTimeout(context.Background(), offerPatience)
+	defer cancel()
+	return loop.OfferForecast(ctx, outside)
 }
