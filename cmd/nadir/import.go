@@ -1,10 +1,8 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -79,14 +77,10 @@ power_mw, setpoint_mw, droop_pct or soc, and converts it to that name's unit.`,
 
 // saveMap replaces a file only if forced, since maps are completed by hand, and never replaces the list.
 func saveMap(path, list string, text []byte, force bool) error {
-	existing, err := os.Stat(path)
-	if !errors.Is(err, fs.ErrNotExist) && err != nil {
+	if err := checkOutput("--output", path, list); err != nil {
 		return err
 	}
-	if source, _ := os.Stat(list); err == nil && os.SameFile(existing, source) {
-		return fmt.Errorf("%s is the point list itself", path)
-	}
-	if err == nil && !force {
+	if _, err := os.Stat(path); err == nil && !force {
 		return fmt.Errorf("%s exists; --force replaces it", path)
 	}
 	return os.WriteFile(path, text, 0o644)

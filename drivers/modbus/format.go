@@ -7,8 +7,8 @@ import (
 	"strconv"
 )
 
-// maxExact is the largest whole number below which float64 holds them all.
-const maxExact = 1 << 53
+// maxExact is the largest whole number that no other rounds to as a float64.
+const maxExact = 1<<53 - 1
 
 // format is how a number lies in registers. A "pattern" is its bits, right-aligned,
 // once the byte and word order is undone.

@@ -79,6 +79,7 @@ func (im *importer) learnScale() {
 				return
 			}
 		}
+		im.t.Notef("no number under %s is above 1, so they are taken to multiply; --scale changes that", im.quoteHeading(im.column[roleScale]))
 	}
 }
 

@@ -1,0 +1,166 @@
+package commission
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"nadir/control"
+	"nadir/drivers/modbus"
+	"nadir/internal/config"
+	"nadir/internal/journal"
+	"nadir/site"
+)
+
+// mapped is a Target whose points have names in a map.
+type mapped struct {
+	io.Closer
+	name      string
+	device    control.Device
+	points    []site.PointInfo
+	writeOnly map[site.Point]bool
+	// cfg is the device's site, if it has one.
+	cfg *config.File
+	// bare is set for a register that was described by hand and is not scaled.
+	bare *modbus.Point
+}
+
+// choose selects points by name, or all that can be read. It closes the target if it fails.
+func (t *mapped) choose(names []string) error {
+	infos := t.device.Points()
+	var known []string
+	for _, info := range infos {
+		if known = append(known, string(info.Name)); len(names) == 0 && !t.writeOnly[info.Name] {
+			t.points = append(t.points, info)
+		}
+	}
+	for _, name := range names {
+		i := slices.Index(known, name)
+		if i < 0 {
+			_ = t.Close() // nothing is connected yet
+			return fmt.Errorf("%s has no point %q; it has %s", t.name, name, strings.Join(known[:min(len(known), 40)], ", "))
+		}
+		t.points = append(t.points, infos[i])
+	}
+	if len(t.points) == 0 {
+		t.points = infos // so that each says that it is write-only
+	}
+	return nil
+}
+
+func (t *mapped) Journal() journal.Config {
+	if t.cfg == nil {
+		return journal.Config{}
+	}
+	return t.cfg.Journal
+}
+
+func (t *mapped) Read(ctx context.Context) (Reading, error) {
+	values := readPoints(ctx, t.name, t.device, t.points)
+	for i := range values {
+		v := &values[i]
+		if t.bare != nil && t.bare.Bit == nil && v.Quality == site.Good && (t.bare.Type == modbus.Int64 || t.bare.Type == modbus.Uint64) {
+			v.Text = exactInteger(t.bare, v.Registers)
+			v.Number = new(json.Number(v.Text))
+		}
+	}
+	return readingOf(values), nil
+}
+
+// parseValue reads a number as typed for a write.
+func parseValue(text string) (float64, error) {
+	switch lower := strings.ToLower(strings.TrimSpace(text)); {
+	case lower == "none":
+		return site.NoDroop(), nil
+	case lower == "true", lower == "on":
+		return 1, nil
+	case lower == "false", lower == "off":
+		return 0, nil
+	case strings.HasPrefix(lower, "0x"):
+		if n, err := strconv.ParseUint(lower[2:], 16, 64); err == nil {
+			return float64(n), nil
+		}
+	default:
+		if n, err := strconv.ParseFloat(lower, 64); err == nil && site.Finite(n) != nil {
+			return n, nil
+		}
+	}
+	return 0, fmt.Errorf("%w: %q is not a number with a decimal point, on, off, or none for no droop", site.ErrOutOfRange, text)
+}
+
+func (t *mapped) prepare(ctx context.Context, text string) (change, error) {
+	info := t.points[0]
+	value, err := parseValue(text)
+	switch {
+	case err != nil:
+		return change{}, err
+	case !info.Writable:
+		return change{}, fmt.Errorf("%s: %s: %w by its map or the device's read_only", t.name, info.Name, site.ErrReadOnly)
+	case t.bare != nil && value != math.Trunc(value) && t.bare.Type != modbus.Float32 && t.bare.Type != modbus.Float64:
+		return change{}, fmt.Errorf("%w: %s is not a whole number; give --scale if the register is scaled", site.ErrOutOfRange, text)
+	}
+	c := change{device: t.name, point: info.Name, old: Value{Quality: site.Bad, number: math.NaN()}}
+	c.send = func(ctx context.Context) error { return t.device.Write(ctx, info.Name, value) }
+	// Either read also brings in the scale factor that Quantize may need.
+	if t.writeOnly[info.Name] {
+		_, _ = t.device.Poll(ctx) // Quantize says if the factor is still missing
+	} else {
+		c.readBack = func(ctx context.Context) Value { return readPoint(ctx, t.name, t.device, info) }
+		if c.old = c.readBack(ctx); c.old.Quality == site.NoLink {
+			return c, fmt.Errorf("%s: %s; nothing was written", t.name, c.old.Cause)
+		}
+	}
+	held, err := t.device.Quantize(info.Name, value)
+	if err != nil {
+		return c, err
+	}
+	if t.cfg != nil {
+		if lo, hi := writeLimits(t.cfg.Site, t.name, info.Name); value < lo || value > hi {
+			return c, fmt.Errorf("%s: %s: %w: %s allows %s to %s", t.name, info.Name, site.ErrOutOfRange, t.cfg.Path, formatNumber(lo), formatNumber(hi))
+		}
+	}
+	c.wanted = Value{Unit: info.Unit}
+	c.wanted.setNumber(held)
+	if math.Abs(held-value) > 1e-6*math.Abs(value) {
+		c.remarks = append(c.remarks, fmt.Sprintf("%s is rounded to what the device can hold.", text))
+	}
+	if slices.ContainsFunc(t.device.Points(), func(i site.PointInfo) bool { return i.Name == site.PointInFallback }) {
+		if fallback, err := t.device.Read(ctx, site.PointInFallback); err == nil && fallback.Value == 0 {
+			c.remarks = append(c.remarks, "The device is not in fall-back, so a gateway may be in command and write over this.")
+		}
+	}
+	return c, nil
+}
+
+// writeLimits is what the site file allows of a unit's setting.
+func writeLimits(s site.Site, unit string, point site.Point) (lo, hi float64) {
+	limits := map[site.Point][2]float64{}
+	for _, g := range s.Generators {
+		if g.Name == unit {
+			limits[site.PointSetpointMW] = [2]float64{0, g.FuelCurve.MaxMW()}
+			limits[site.PointDroopPct] = [2]float64{g.DroopMinPct, g.DroopMaxPct}
+		}
+	}
+	if b := s.Battery; b != nil && b.Name == unit {
+		limits[site.PointSetpointMW] = [2]float64{-b.RatedMW, b.RatedMW}
+		limits[site.PointDroopPct] = [2]float64{b.DroopMinPct, site.NoDroop()}
+		limits[site.PointInertiaS] = [2]float64{0, b.InertiaMaxS}
+	}
+	for _, w := range s.Wind {
+		if w.Name == unit {
+			limits[site.PointCapMW] = [2]float64{0, w.RatedMW}
+		}
+	}
+	if l := s.LoadBank; l != nil && l.Name == unit {
+		limits[site.PointSetpointMW] = [2]float64{0, l.RatedMW}
+	}
+	if limit, ok := limits[point]; ok {
+		return limit[0], limit[1]
+	}
+	return math.Inf(-1), math.Inf(1)
+}
