@@ -59,7 +59,7 @@ func newHandRig(t *testing.T) handRig {
 			t.Fatal(err)
 		}
 	}
-	r := handRig{device: &handDevice{values: map[site.Point]float64{"power_mw": -70.5, "frequency_hz": 50, "droop_pct": 4, "state": 2}}}
+	r := handRig{device: &handDevice{values: map[site.Point]float64{"power_mw": -70.5, "frequency_hz": 50, "droop_pct": 4, "state": 2, "remote": 1}}}
 	registers, err := config.LoadModbusMap("builtin:governor", "")
 	check(err)
 	server, err := modbus.Serve("127.0.0.1:0", 1, registers, r.device)

@@ -2,6 +2,7 @@ package pointlist
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"unicode"
@@ -153,6 +154,13 @@ func (im *importer) findColumns() error {
 	if im.column[roleAddress] < 0 {
 		return fmt.Errorf("%s: no column of addresses; %s; name it with --column address=COLUMN", im.t.Name, im.t.Describe())
 	}
+	if im.column[roleScale] < 0 && !stated[roleScale] {
+		for column := range im.t.Header {
+			if !taken(column) && im.holdsPowersOfTen(column) {
+				im.ask("whether %s, which holds powers of ten, is the scale: give --column scale=%d or --column scale=none", im.quoteHeading(column), column+1)
+			}
+		}
+	}
 	im.learnAddresses()
 	im.noteColumns()
 	return nil
@@ -219,6 +227,21 @@ func (im *importer) mostlyFits(r role, column int) bool {
 		}
 	}
 	return balance >= 0
+}
+
+// holdsPowersOfTen finds a scale under a heading in any language.
+func (im *importer) holdsPowersOfTen(column int) bool {
+	scaled := false
+	for _, row := range im.rows {
+		if cell := row.Cell(column); !isBlank(cell) && !isTitle(row) {
+			n, err := table.ParseNumber(cell)
+			if err != nil || n <= 0 || tidy(n) != math.Pow10(int(math.Round(math.Log10(n)))) {
+				return false
+			}
+			scaled = scaled || n != 1
+		}
+	}
+	return scaled
 }
 
 func (im *importer) chooseScale(columns []int) {

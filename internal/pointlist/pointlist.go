@@ -147,6 +147,9 @@ func (im *importer) load() error {
 		row.Cells = slices.Clone(row.Cells)
 		im.rows = append(im.rows, row)
 	}
+	if len(im.rows) == 0 {
+		return fmt.Errorf("%s: no rows below the header", im.t.Name)
+	}
 	return nil
 }
 

@@ -193,6 +193,7 @@ func TestWhatIsOpenIsAskedAndNeverGuessed(t *testing.T) {
 	}{
 		{head + "Gain,Access,Max\nA,40001,u32,10,RW,5", Options{}, []string{"--addressing", "--table", "--order", "--scale", "--limits"}},
 		{head + "Scale\nA,1,u16,-1", plain, []string{`"-1" under "Scale"`}},
+		{head + "Mittakerroin\nA,1,u16,0.1\nB,2,u16,1", plain, []string{"--column scale=4"}},
 		{head + "Scale\nA,1,u16,x10", plain, []string{"--scale"}},
 		{head + "Unit\nA,1,u16,V x10", plain, []string{"--scale multiply or divide"}},
 		{head + "Scale,Unit\nA,1,u16,0.1,0.01 V", plain, []string{"list.csv:2:", "states another"}},

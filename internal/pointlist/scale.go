@@ -73,7 +73,7 @@ func (im *importer) learnScale() {
 	default:
 		im.Scale = multiply
 		for _, row := range im.rows {
-			if n, err := im.scaleNumber(row); err == nil && (n <= 0 || n > 1) && parseType(im.cell(row, roleType)).kind != "skip" {
+			if n, err := im.scaleNumber(row); err == nil && (n <= 0 || n > 1) && im.mayBePoint(row) {
 				im.ask("what %s under %s does to the register: give --scale multiply, divide or exponent (a power of ten)",
 					table.Quote(im.cell(row, roleScale)), im.quoteHeading(im.column[roleScale]))
 				return
@@ -81,6 +81,10 @@ func (im *importer) learnScale() {
 		}
 		im.t.Notef("no number under %s is above 1, so they are taken to multiply; --scale changes that", im.quoteHeading(im.column[roleScale]))
 	}
+}
+
+func (im *importer) mayBePoint(row table.Row) bool {
+	return roleAddress.fits(im.cell(row, roleAddress)) && parseType(im.cell(row, roleType)).kind != "skip"
 }
 
 func (im *importer) applyScale(n float64) float64 {
