@@ -59,7 +59,7 @@ func (c Config) password(dir string) (string, error) {
 		if err != nil {
 			return "", fmt.Errorf("password_file: %w", err)
 		}
-		password := strings.TrimRight(string(text), "\n")
+		password := strings.TrimSpace(string(text))
 		if password == "" || strings.Contains(password, "\n") {
 			return "", fmt.Errorf("password_file: %s must hold the password alone, on one line", c.PasswordFile)
 		}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"strings"
 	"time"
 
 	"nadir/internal/textfile"
@@ -79,16 +80,29 @@ func (in *inbox) run(ctx context.Context) {
 }
 
 type forecastMessage struct {
-	Version int             `json:"version"`
-	Issued  time.Time       `json:"issued"`
+	Version float64         `json:"version"`
+	Issued  stamp           `json:"issued"`
 	LoadMW  []forecastValue `json:"load_mw"`
 	WindMW  []forecastValue `json:"wind_mw"`
 }
 
 // forecastValue tells a missing or null power from 0 MW.
 type forecastValue struct {
-	Time time.Time `json:"time"`
-	MW   *float64  `json:"mw"`
+	Time stamp    `json:"time"`
+	MW   *float64 `json:"mw"`
+}
+
+// stamp is a time with a zone, also as Python and strftime print it.
+type stamp time.Time
+
+func (s *stamp) UnmarshalText(text []byte) error {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04Z07:00"} {
+		if t, err := time.Parse(layout, strings.Replace(string(text), " ", "T", 1)); err == nil {
+			*s = stamp(t.UTC())
+			return nil
+		}
+	}
+	return fmt.Errorf("%q is not a time with a zone, such as 2024-03-01T12:00:00Z", text)
 }
 
 func parseForecast(payload []byte) (forecast.Outside, error) {
@@ -101,19 +115,16 @@ func parseForecast(payload []byte) (forecast.Outside, error) {
 	dec := json.NewDecoder(bytes.NewReader(text))
 	dec.DisallowUnknownFields()
 	err = dec.Decode(&m)
-	var badTime *time.ParseError
 	switch {
 	case m.Version != formatVersion:
-		return o, fmt.Errorf("version: is %d, and only %d is known", m.Version, formatVersion)
-	case errors.As(err, &badTime):
-		return o, fmt.Errorf("%q is not a time with a zone, such as 2024-03-01T12:00:00Z", badTime.Value)
+		return o, fmt.Errorf("version: is %g, and only %d is known", m.Version, formatVersion)
 	case err != nil:
 		return o, fmt.Errorf("not a forecast: %w", err)
 	}
 	if _, err := dec.Token(); !errors.Is(err, io.EOF) {
 		return o, errors.New("not a forecast: more follows the first JSON value")
 	}
-	o.Issued = m.Issued
+	o.Issued = time.Time(m.Issued)
 	if o.LoadMW, err = forecastValues("load_mw", m.LoadMW); err != nil {
 		return o, err
 	}
@@ -129,7 +140,7 @@ func forecastValues(key string, given []forecastValue) ([]forecast.Value, error)
 		if v.MW == nil {
 			return nil, fmt.Errorf("%s[%d].mw: is missing", key, i)
 		}
-		values = append(values, forecast.Value{Time: v.Time, MW: *v.MW})
+		values = append(values, forecast.Value{Time: time.Time(v.Time), MW: *v.MW})
 	}
 	return values, nil
 }

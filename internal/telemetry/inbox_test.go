@@ -82,8 +82,16 @@ func TestBadForecasts(t *testing.T) {
 		_, err := parseForecast([]byte(payload))
 		wantError(t, err, want)
 	}
-	_, err := parseForecast([]byte("\uFEFF" + strings.ReplaceAll(goodForecast, "\n", "\r\n")))
+}
+
+func TestForecastAsOtherProgramsPrintIt(t *testing.T) {
+	want, err := parseForecast([]byte(goodForecast))
 	must(t, err)
+	resaved := strings.NewReplacer("\n", "\r\n", "01T", "01 ", "+01:00", "+0100", "00:15:00Z", "00:15Z", `"version": 1`, `"version": 1.0`)
+	got, err := parseForecast([]byte("\uFEFF" + resaved.Replace(goodForecast)))
+	if diff := cmp.Diff(want, got); err != nil || diff != "" {
+		t.Error(err, diff)
+	}
 }
 
 func FuzzParseForecast(f *testing.F) {

@@ -73,7 +73,7 @@ func TestGatewayOutlastsAnOutage(t *testing.T) {
 	start := time.Date(2024, 3, 1, 5, 57, 0, 0, time.UTC)
 	platform, err := hil.NewPlatform(cfg.Site, hil.Options{Start: start, Profile: func(now time.Time) (loadMW, windMW float64) {
 		sawtooth := now.Sub(start).Abs() % (20 * time.Minute)
-		return 35 + (sawtooth - 10*time.Minute).Abs().Minutes()/2, 12
+		return 35 + (sawtooth-10*time.Minute).Abs().Minutes()/2, 12
 	}})
 	check(err)
 	served, err := bench.Serve(platform, cfg, true)
