@@ -5,7 +5,7 @@ linters:
   enable: [bodyclose, copyloopvar, depguard, errorlint, misspell, nilnesserr, nolintlint, revive, unconvert, unparam, usetesting]
   settings:
     misspell:
-      ignore-rules: [adn, mis]
+      ignore-rules: [mosquitto]
     nolintlint:
       require-explanation: true
       require-specific: true
