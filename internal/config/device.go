@@ -26,6 +26,14 @@ type Device struct {
 	IECMap    *iec61850.Map `json:"-"`
 }
 
+// Device returns the named unit's device, or nil if the site has no such unit.
+func (f *File) Device(name string) *Device {
+	if i := slices.IndexFunc(f.Devices, func(d Device) bool { return d.Name == name }); i >= 0 {
+		return &f.Devices[i]
+	}
+	return nil
+}
+
 // URL is the device's address.
 func (d Device) URL() string {
 	if d.IEC61850 != nil {
@@ -86,7 +94,7 @@ func (f *File) resolveDevices(c *site.Checks) {
 		d, path := &f.Devices[i], fmt.Sprintf("devices[%d]", i)
 		at := slices.IndexFunc(units, func(u site.Unit) bool { return u.Name == d.Name })
 		c.Require(at >= 0, path+".name", "%q is not the name of a unit of this site", d.Name)
-		c.Require(!slices.ContainsFunc(f.Devices[:i], func(o Device) bool { return o.Name == d.Name }), path+".name", "%q has a device already", d.Name)
+		c.Require(f.Device(d.Name) == d, path+".name", "%q has a device already", d.Name)
 		section, identity, err := d.resolve(&maps)
 		if err != nil || at < 0 {
 			c.Nest(path, err)
@@ -98,8 +106,7 @@ func (f *File) resolveDevices(c *site.Checks) {
 		c.Nest(path+"."+section+".map", control.CheckPoints(units[at].Kind, d.Points()))
 	}
 	for _, u := range units {
-		c.Require(u.Name == "" || slices.ContainsFunc(f.Devices, func(d Device) bool { return d.Name == u.Name }),
-			"devices", "has no entry for the %s %q", u.Kind, u.Name)
+		c.Require(u.Name == "" || f.Device(u.Name) != nil, "devices", "has no entry for the %s %q", u.Kind, u.Name)
 	}
 }
 

@@ -20,8 +20,8 @@ type Options struct {
 	Now func() time.Time
 	// Trace, if set, gets a line for every frame.
 	Trace io.Writer
-	// MayWrite, if set, says whether a driver may write on its own account, as
-	// enabling an IEC 61850 report needs.
+	// MayWrite says whether a driver may write on its own account, as enabling an
+	// IEC 61850 report needs; nil means never.
 	MayWrite func() bool
 	Log      *slog.Logger
 }
@@ -34,6 +34,9 @@ type Set struct {
 
 // Open prepares every device. Connections are made when they are first used.
 func Open(cfg *config.File, opt Options) (*Set, error) {
+	if opt.MayWrite == nil {
+		opt.MayWrite = func() bool { return false }
+	}
 	pool := modbus.NewPool(modbus.Options{Now: opt.Now, Trace: opt.Trace, Dir: cfg.Dir})
 	s := &Set{Devices: map[string]control.Device{}, links: []io.Closer{pool}}
 	for _, d := range cfg.Devices {
@@ -41,7 +44,7 @@ func Open(cfg *config.File, opt Options) (*Set, error) {
 		if d.Modbus != nil {
 			s.Devices[d.Name], err = pool.Device(d.Name, *d.Modbus, d.ModbusMap)
 		} else {
-			err = s.openIED(d, iec61850.Options{Now: opt.Now, Trace: opt.Trace, Dir: cfg.Dir, Log: opt.Log})
+			err = s.openIED(d, iec61850.Options{Now: opt.Now, Trace: opt.Trace, Dir: cfg.Dir, Log: opt.Log, MayWrite: opt.MayWrite})
 		}
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("%s: %w", cfg.Path, err), s.Close())

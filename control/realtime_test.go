@@ -1,0 +1,96 @@
+package control_test
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"nadir/control"
+	"nadir/hil"
+	"nadir/optimizer"
+	"nadir/site"
+)
+
+// inRealTime runs a second gateway on the rig's plant, which stands still, by the wall clock.
+func (r *rig) inRealTime(opt control.Options) *control.Gateway {
+	r.kill()
+	g, err := control.New(r.site, opt)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	var running sync.WaitGroup
+	running.Go(func() {
+		if err := g.Run(r.t.Context()); err != nil {
+			r.t.Error(err)
+		}
+	})
+	r.t.Cleanup(running.Wait)
+	return g
+}
+
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("never happened: %s", what)
+		}
+	}
+}
+
+type tellingDevice struct {
+	control.Device
+	changed chan struct{}
+}
+
+func (d tellingDevice) Changed() <-chan struct{} { return d.changed }
+
+func TestADeviceThatTellsOfATripStartsAPlanBeforeTheNextPoll(t *testing.T) {
+	r := newRig(t, inMode(control.Observe))
+	r.site.Control = site.Control{CycleS: 10, StaleAfterS: 600, HeartbeatS: 10, FallbackAfterS: 60, TransferMWPerS: 0.2}
+	devices, changed := r.wired(), make(chan struct{}, 1)
+	devices["gt2"] = tellingDevice{devices["gt2"], changed}
+	g := r.inRealTime(control.Options{Devices: devices})
+	eventually(t, "a first plan", func() bool { return g.Status().Plan != nil })
+
+	// Each telling brings a cycle of its own; four polls would take at least three periods.
+	began, cycles := time.Now(), g.Status().Counters.Cycles
+	r.inject(hil.Event{Kind: hil.Trip, Unit: "gt2"})
+	for i := range int64(4) {
+		changed <- struct{}{}
+		eventually(t, "a cycle", func() bool { return g.Status().Counters.Cycles > cycles+i })
+	}
+	if periods := time.Since(began).Seconds() / 10; periods >= 3 {
+		t.Errorf("four cycles took %.1f periods", periods)
+	}
+	eventually(t, "a plan without gt2", func() bool { return !g.Status().Plan.Problem.Generators[1].Available })
+}
+
+type hungDevice struct{ control.Device }
+
+func (hungDevice) Poll(ctx context.Context) (site.Readings, error) {
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+func TestNeitherAHungDeviceNorAHungSolverStopsRealTimeCycles(t *testing.T) {
+	r := newRig(t, inMode(control.Observe))
+	r.site.Control.CycleS, r.site.Control.StaleAfterS = 0.05, 0.2
+	devices, solving := r.wired(), make(chan struct{}, 1000)
+	devices["gt4"] = hungDevice{devices["gt4"]}
+	for _, d := range r.devices {
+		d.points = slices.DeleteFunc(d.points, func(p site.PointInfo) bool { return p.Name == site.PointAlive })
+	}
+	g := r.inRealTime(control.Options{Devices: devices, Solve: func(ctx context.Context, _ optimizer.Problem, _ optimizer.Options) (optimizer.Plan, error) {
+		solving <- struct{}{}
+		<-ctx.Done()
+		return optimizer.Plan{}, ctx.Err()
+	}})
+	<-solving
+	cycles := g.Status().Counters.Cycles
+	eventually(t, "more cycles, with the other devices fresh", func() bool {
+		s := g.Status()
+		return s.Counters.Cycles > cycles+5 && s.Units[0].Link == site.Good && s.Units[3].Link != site.Good
+	})
+}
