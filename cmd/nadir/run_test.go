@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -120,38 +119,15 @@ func (p *livePlant) await(what string, holds func() bool) {
 	}
 }
 
-// gatewayProcess is a running `nadir run`.
-type gatewayProcess struct {
-	*exec.Cmd
-	mu  sync.Mutex
-	log bytes.Buffer
+func (p *livePlant) startGateway(args ...string) *process {
+	return startProcess(p.t, nadirCommand(p.t, append([]string{"run", "--config", p.path, "--no-web", "-v"}, args...)...))
 }
 
-func (g *gatewayProcess) Write(b []byte) (int, error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.log.Write(b)
-}
-
-func (g *gatewayProcess) logged(text string) func() bool {
-	return func() bool {
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		return strings.Contains(g.log.String(), text)
+func (p *livePlant) stopGateway(g *process) {
+	p.t.Helper()
+	if g.signal(syscall.SIGTERM); g.wait() != 0 {
+		p.t.Error("the gateway did not stop cleanly")
 	}
-}
-
-func (p *livePlant) startGateway(args ...string) *gatewayProcess {
-	g := &gatewayProcess{Cmd: nadirCommand(p.t, append([]string{"run", "--config", p.path, "--no-web", "-v"}, args...)...)}
-	g.Stderr = g
-	p.must(g.Start())
-	p.t.Cleanup(func() {
-		_ = g.Wait() // the test's context has killed it, unless the test ended it
-		if p.t.Failed() {
-			p.t.Log(g.log.String())
-		}
-	})
-	return g
 }
 
 func (p *livePlant) journalled() (writes []control.Write) {
@@ -173,13 +149,13 @@ func TestKillNineInAWriteSequence(t *testing.T) {
 		// Between two setpoints of one exchange, and before the device has answered.
 		if w.point == site.PointSetpointMW {
 			if setpoints++; setpoints == 3 {
-				_ = first.Process.Kill()
+				first.signal(syscall.SIGKILL)
 			}
 		}
 	}
 	p.mu.Unlock()
-	if exit, err := exitStatus(first.Wait()); exit != -1 || err != nil {
-		t.Fatalf("the gateway ended with %d, %v", exit, err)
+	if exit := first.wait(); exit != -1 {
+		t.Fatalf("the gateway ended with %d", exit)
 	}
 
 	sent, journalled := p.writes(), p.journalled()
@@ -218,28 +194,26 @@ func TestKillNineInAWriteSequence(t *testing.T) {
 	if back := p.TakeStats(); back.MinHz < left.MinHz-0.2 || back.MaxHz > left.MaxHz+0.2 {
 		t.Errorf("the restart bumped the frequency: %+v", back)
 	}
-	p.must(second.Process.Signal(syscall.SIGTERM))
-	p.must(second.Wait())
+	p.stopGateway(second)
 }
 
 func TestRunObservesByDefaultReloadsAndStops(t *testing.T) {
 	p := newLivePlant(t, asItIs)
 	g := p.startGateway()
-	p.await("a plan", g.logged("state=normal"))
+	g.await("state=normal")
 
 	if r := runNadir(t, "run", "--config", p.path, "--no-web"); r.exit != exitBadInput || !strings.Contains(r.stderr, "another gateway is using this journal") {
 		t.Errorf("a second gateway on the journal: %+v", r)
 	}
 	good := p.text()
 	p.save(strings.Replace(good, "epsilon: 0.05", "epsilon: lots", 1))
-	p.must(g.Process.Signal(syscall.SIGHUP))
-	p.await("the alarm", g.logged("id=config_rejected"))
+	g.signal(syscall.SIGHUP)
+	g.await("id=config_rejected")
 	p.save(good)
-	p.must(g.Process.Signal(syscall.SIGHUP))
-	p.await("the reload", g.logged("configuration reloaded"))
-	p.must(g.Process.Signal(syscall.SIGTERM))
-	p.must(g.Wait())
-	if len(p.writes()) > 0 || !g.logged("state=stopping")() || !g.logged("site.yaml:")() {
+	g.signal(syscall.SIGHUP)
+	g.await("configuration reloaded")
+	p.stopGateway(g)
+	if len(p.writes()) > 0 || !g.said("state=stopping") || !g.said("site.yaml:") {
 		t.Errorf("wrote %+v", p.writes())
 	}
 }
@@ -254,7 +228,8 @@ func TestMbpollReadsTheDroopThatTheGatewayWrote(t *testing.T) {
 	})
 	g := p.startGateway("--mode", "control")
 	p.await("a droop is written", func() bool { return p.Snapshot().Unit("gt1").DroopPct != 4 })
-	p.must(g.Process.Kill())
+	g.signal(syscall.SIGKILL)
+	g.wait()
 
 	var wrote float64
 	for _, w := range p.journalled() {
