@@ -20,4 +20,4 @@ expect:
   zenith_hz: {max: 51.0}
   steady_hz: {min: 50.4, max: 50.55}
   settling_s: {max: 10}
-  response: {droop_error_pct: 10, inertia_error_pct: 25, delay_s: 0.15}
+  response: {droop_error_pct: 10, inertia_error_pct: 15, delay_s: 0.15}

@@ -28,4 +28,4 @@ expect:
   settling_s: {max: 10}
   battery_mwh: {max: 0.02}
   alarms: {not_raised: [shedding, fallback]}
-  response: {droop_error_pct: 10, inertia_error_pct: 25, delay_s: 0.15}
+  response: {droop_error_pct: 10, inertia_error_pct: 15, delay_s: 0.15}

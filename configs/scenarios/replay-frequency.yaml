@@ -14,4 +14,4 @@ controllers:
   bess: {url: builtin}
 
 expect:
-  response: {droop_error_pct: 5, inertia_error_pct: 25, delay_s: 0.15, dead_band_hz: 0.015}
+  response: {droop_error_pct: 5, inertia_error_pct: 15, delay_s: 0.15, dead_band_hz: 0.015}

@@ -17,4 +17,4 @@ expect:
   nadir_hz: {min: 49.4}
   zenith_hz: {max: 50.4}
   battery_mwh: {max: 0.03}
-  response: {droop_error_pct: 10, inertia_error_pct: 25, delay_s: 0.15}
+  response: {droop_error_pct: 10, inertia_error_pct: 15, delay_s: 0.15}

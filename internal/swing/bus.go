@@ -19,6 +19,8 @@ const (
 	maxNewton = 8
 	// newtonTolerancePU is the correction to x below which a step has converged.
 	newtonTolerancePU = 1e-11
+	// negligibleMW ends a decay to zero before it reaches subnormal numbers, which are slow.
+	negligibleMW = 1e-15
 )
 
 // Source is a unit that answers frequency. Its fields may be changed between steps.
@@ -193,6 +195,9 @@ func (s *Source) follow(x0, x1, stepS float64) (meanMW, slope float64) {
 
 	p := s.PowerMW
 	s.nextMW = u1 + w.decay*(p-u0) - w.trail*(u1-u0)
+	if math.Abs(s.nextMW) < negligibleMW {
+		s.nextMW = 0
+	}
 	if most := s.RampMWPerS * stepS; most > 0 && math.Abs(s.nextMW-p) > most {
 		s.nextMW = p + math.Copysign(most, s.nextMW-p)
 		return (p + s.nextMW) / 2, 0

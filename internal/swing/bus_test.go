@@ -82,6 +82,33 @@ func TestRampLimitBoundsTheOutput(t *testing.T) {
 	}
 }
 
+// The optimizer verifies plans with Island, and the bench runs them on Bus.
+func TestBusAgreesWithTheStepResponse(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		const stepS, windowSteps = 0.02, 25
+		island := Island{InertiaMWs: rapid.Float64Range(150, 700).Draw(t, "M"), Responders: []Responder{
+			{DampingMW: rapid.Float64Range(100, 1000).Draw(t, "slow D"), LagS: rapid.Float64Range(0.5, 3).Draw(t, "lag"), UpMW: rapid.Float64Range(7, 15).Draw(t, "up"), DownMW: 9},
+			{DampingMW: rapid.Float64Range(100, 1000).Draw(t, "fast D"), InertiaMWs: rapid.Float64Range(0, 200).Draw(t, "virtual M"), LagS: 0.05, UpMW: 4, DownMW: 4},
+		}}
+		delta := rapid.Float64Range(-9, 9).Draw(t, "delta")
+		b := NewBus(stepS, windowSteps)
+		b.Sources = []*Source{{InertiaMWs: island.InertiaMWs}}
+		for _, r := range island.Responders {
+			b.Sources = append(b.Sources, &Source{DampingMW: r.DampingMW, RocofGainMWs: r.InertiaMWs, LagS: r.LagS, MinMW: -r.DownMW, MaxMW: r.UpMW})
+		}
+		var deviation, rocof float64
+		for range 2000 {
+			b.Step(delta, 0)
+			deviation, rocof = max(deviation, math.Abs(b.X()-1)), max(rocof, math.Abs(b.X()-b.Past(windowSteps))/(windowSteps*stepS))
+		}
+		want := island.StepResponse(delta, windowSteps*stepS)
+		near := func(a, b float64) bool { return math.Abs(a-b) <= 0.005*b+1e-7 }
+		if !near(deviation, max(want.Below, want.Above)) || !near(rocof, want.RocofPerS) {
+			t.Fatalf("deviation %g and RoCoF %g, want %+v", deviation, rocof, want)
+		}
+	})
+}
+
 // sciPyScript prints x every 0.1 s for 10 s: of the ideal model, and of a
 // saturating turbine with a grid-following battery.
 const sciPyScript = `

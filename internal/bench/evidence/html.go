@@ -110,7 +110,7 @@ func setUp(r *trial.Result) []report.Block {
 func brief2(v float64) string { return fmt.Sprintf("%.2f", math.Round(v*100)/100+0) }
 
 func happenings(r *trial.Result) []report.Block {
-	events := report.Table{Header: []string{"Time, s", "Event"}}
+	events := report.Table{Header: []string{"Event", "Time, s"}}
 	for _, e := range r.Config.Events {
 		text := describeEvent(e)
 		if e.ForS > 0 {
@@ -119,15 +119,15 @@ func happenings(r *trial.Result) []report.Block {
 		if e.AtS > r.SimulatedS {
 			text += " (not reached)"
 		}
-		events.Rows = append(events.Rows, report.Cells(brief2(e.AtS), text))
+		events.Rows = append(events.Rows, report.Cells(text, brief2(e.AtS)))
 	}
-	alarms := report.Table{Header: []string{"Raised, s", "Cleared, s", "Alarm", "Message"}}
+	alarms := report.Table{Header: []string{"Alarm", "Raised, s", "Cleared, s", "Message"}}
 	for _, a := range r.Alarms {
 		cleared := "active"
 		if a.ClearedAtS != nil {
 			cleared = brief2(*a.ClearedAtS)
 		}
-		alarms.Rows = append(alarms.Rows, report.Cells(brief2(a.AtS), cleared, a.ID, a.Message))
+		alarms.Rows = append(alarms.Rows, report.Cells(a.ID, brief2(a.AtS), cleared, a.Message))
 	}
 	blocks := []report.Block{events, alarms}
 	if len(events.Rows) == 0 {

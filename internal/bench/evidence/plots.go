@@ -68,13 +68,25 @@ func moves(values []float64, by float64) bool {
 }
 
 func (p plotter) plot(title, unit string) report.Plot {
-	plot := report.Plot{Title: title, XLabel: "time, s", YLabel: unit}
-	for _, e := range p.Config.Events[:min(len(p.Config.Events), mostEventLines)] {
-		if e.AtS <= p.SimulatedS {
-			plot.Events = append(plot.Events, report.Event{Name: describeEvent(e), X: e.AtS})
+	return report.Plot{Title: title, XLabel: "time, s", YLabel: unit, Events: p.events(false)}
+}
+
+// events marks where each event begins and is undone.
+func (p plotter) events(labelled bool) (lines []report.Event) {
+	add := func(name string, atS float64) {
+		if !labelled {
+			name = ""
+		}
+		if atS <= p.SimulatedS {
+			lines = append(lines, report.Event{Name: name, X: atS})
 		}
 	}
-	return plot
+	for _, e := range p.Config.Events[:min(len(p.Config.Events), mostEventLines)] {
+		if add(describeEvent(e), e.AtS); e.ForS > 0 {
+			add("end of "+describeEvent(e), e.AtS+e.ForS)
+		}
+	}
+	return lines
 }
 
 // add draws a signal, and reports whether the trace has it.
@@ -101,6 +113,7 @@ func limits(name string, r *scenario.Range) (lines []report.Limit) {
 func (p plotter) frequency() report.Plot {
 	plot, e := p.plot("Frequency", "Hz"), p.Config.Expect
 	p.add(&plot, "frequency", trial.FrequencyHz)
+	plot.Events = p.events(true)
 	plot.Limits = append(limits("nadir limit", e.NadirHz), limits("zenith limit", e.ZenithHz)...)
 	if r := e.SteadyHz; r != nil && r.Min != nil && r.Max != nil {
 		endS := p.Trace.TimeS[p.samples-1]

@@ -16,6 +16,8 @@ const (
 	// leastInertiaS and leastGain are what errors are relative to when less, or none, was written.
 	leastInertiaS = 1
 	leastGain     = 5 // per unit: a droop of 20 %
+	// weakestDroopPct is the droop from which a unit counts as having none.
+	weakestDroopPct = 1000
 )
 
 // Trusted says why the estimate's figures mean nothing, if they do.
@@ -40,7 +42,7 @@ func (e Estimate) CompareDroop(ratedMW, writtenPct, errorPct float64) Comparison
 	c := Comparison{Name: "droop", Found: fmt.Sprintf("delivers %.2f %%", delivered)}
 	absent := math.Abs(e.DampingMW.Value) <= errorPct/100*leastGain*ratedMW
 	switch {
-	case absent && !(math.Abs(delivered) < 100):
+	case !(math.Abs(delivered) < weakestDroopPct):
 		c.Found = "does not respond to frequency"
 	case delivered < 0:
 		c.Found += ", the wrong sign: its power falls as the frequency falls"
@@ -80,6 +82,7 @@ type Finding struct {
 	DelayS        float64  `json:"delay_s"`
 	InertiaS      float64  `json:"inertia_s"`
 	GridFollowing bool     `json:"grid_following"`
+	RocofFilterS  float64  `json:"rocof_filter_s"`
 	// StandardErrors has the same keys. A value that the recording does not determine has a large one, or nil.
 	StandardErrors map[string]*float64 `json:"standard_errors"`
 	Explained      float64             `json:"explained"`
@@ -96,14 +99,14 @@ func Find(e Estimate, kind site.Kind, ratedMW float64, w Written) Finding {
 	droop := e.DroopPct(ratedMW)
 	f := Finding{
 		DeadBandHz: e.DeadBandHz.Value, LagS: e.LagS.Value, DelayS: e.DelayS.Value, InertiaS: e.InertiaS.Value,
-		GridFollowing: e.GridFollowing, Explained: e.Explained, ResidualMW: e.ResidualMW, estimate: e,
+		GridFollowing: e.GridFollowing, RocofFilterS: e.RocofFilterS, Explained: e.Explained, ResidualMW: e.ResidualMW, estimate: e,
 		Comparisons: []Comparison{}, SiteFile: []string{},
 		StandardErrors: map[string]*float64{
 			"droop_pct": site.Finite(droop.Error), "dead_band_hz": site.Finite(e.DeadBandHz.Error), "lag_s": site.Finite(e.LagS.Error),
 			"delay_s": site.Finite(e.DelayS.Error), "inertia_s": site.Finite(e.InertiaS.Error),
 		},
 	}
-	if e.DampingMW.Significant() {
+	if math.Abs(droop.Value) < weakestDroopPct {
 		f.DroopPct = site.Finite(droop.Value)
 	}
 	if err := e.Trusted(); err != nil {
@@ -151,6 +154,9 @@ func (f Finding) tables() (values, comparisons report.Table) {
 		{"lag, s", "lag_s", &f.LagS}, {"delay, s", "delay_s", &f.DelayS}, {"inertia H, s", "inertia_s", &f.InertiaS},
 	} {
 		values.Rows = append(values.Rows, report.Cells(row.label, figure(row.value), figure(f.StandardErrors[row.key])))
+	}
+	if f.RocofFilterS > 0 {
+		values.Rows = append(values.Rows, report.Cells("RoCoF filter, s", figure(&f.RocofFilterS), ""))
 	}
 	for _, c := range f.Comparisons {
 		outcome := report.Cell{Text: "FAIL", Tone: report.Bad}

@@ -56,6 +56,8 @@ type Estimate struct {
 	InertiaS   Value
 	// GridFollowing means that the inertia acts through the lag and the delay.
 	GridFollowing bool
+	// RocofFilterS is a further lag of that inertia alone; 0 unless the recording shows one.
+	RocofFilterS float64
 	// ResidualMW is the root mean square of what the fit leaves.
 	ResidualMW float64
 	// Explained is the share of the power's variance, noise aside, that the fit accounts for.
@@ -84,7 +86,9 @@ func Fit(r Recording, n Nameplate) (Estimate, error) {
 		InertiaS: value(inertia, site.InertiaS(n.RatedMW, 1)),
 		TimeS:    make([]float64, len(d.x)), FittedMW: make([]float64, len(d.x)),
 	}
-	e.GridFollowing = best.following && e.InertiaS.Significant()
+	if best.following && e.InertiaS.Significant() {
+		e.GridFollowing, e.RocofFilterS = true, best.theta[filter]
+	}
 	d.respond(e.FittedMW, d.x, best, d.minMW, d.maxMW)
 	for i := range d.x {
 		e.TimeS[i] = d.startS + float64(i)*d.stepS
@@ -104,6 +108,8 @@ type data struct {
 	minMW, maxMW       float64
 	smoothS            float64
 	impulse, scratchMW []float64
+	// kinks are the samples at which the frequency turns so sharply that they have no RoCoF.
+	kinks []int
 	// variance is that of the noise in the smoothed misfit, as the coarse search finds it.
 	variance float64
 	coarse   bool
@@ -137,7 +143,7 @@ func prepare(r Recording, n Nameplate) (*data, error) {
 	if d.swingX <= max(leastSwing*d.noiseX, 1e-6) {
 		return nil, errors.New("the frequency does not move by more than its noise; record a larger step")
 	}
-	d.scratchMW = make([]float64, len(d.x))
+	d.kinks, d.scratchMW = kinks(d.x, d.noiseX), make([]float64, len(d.x))
 	return d, nil
 }
 
@@ -164,6 +170,18 @@ func noise(v []float64) float64 {
 		differences[i] = math.Abs(v[i] - 2*v[i+1] + v[i+2])
 	}
 	return median(differences) / medianOfNormal / math.Sqrt(6)
+}
+
+// kinks finds the bends of v that stand far out of its noise and of the bends nearby.
+func kinks(v []float64, noise float64) (at []int) {
+	const aboveNoise, aboveNeighbours = 25, 4
+	bend := func(i int) float64 { return math.Abs(v[i-1] - 2*v[i] + v[i+1]) }
+	for i := 3; i < len(v)-3; i++ {
+		if bend(i) > max(aboveNoise*noise, aboveNeighbours*bend(i-2), aboveNeighbours*bend(i+2)) {
+			at = append(at, i)
+		}
+	}
+	return at
 }
 
 func median(v []float64) float64 {

@@ -10,6 +10,7 @@ const (
 	deadBand
 	lag
 	delay
+	filter // of the measured RoCoF
 	parameters
 )
 
@@ -18,9 +19,10 @@ const leadIn = 8
 
 // candidate is one guess at the unit.
 type candidate struct {
-	theta     [parameters]float64
-	following bool
-	cost      float64
+	theta [parameters]float64
+	// following puts the inertia behind the lag, and filtered lets the fit move its filter.
+	following, filtered bool
+	cost                float64
 }
 
 // respond fills out with the candidate's power under the frequency x.
@@ -48,13 +50,14 @@ func (d *data) respond(out, x []float64, c candidate, minMW, maxMW float64) {
 	}
 	seen0 := before
 	p := clip(droop(seen0), minMW, maxMW)
-	last := len(x) - 1
+	last, rocof := len(x)-1, 0.0
 	for k := range x {
 		i := k - int(whole)
 		seen1 := past(i)*(1-part) + past(i-1)*part
 		var lagged, prompt float64
 		if c.following {
-			lagged = -th[inertia] * (seen1 - seen0) / d.stepS
+			rocof += (seen1 - seen0 - rocof*d.stepS) / (th[filter] + d.stepS)
+			lagged = -th[inertia] * rocof
 		} else {
 			prompt = -th[inertia] * x[k] * (x[min(k+1, last)] - x[max(k-1, 0)]) / (2 * d.stepS)
 		}
@@ -98,6 +101,9 @@ func (d *data) residual(out []float64, c candidate) float64 {
 	d.respond(out, d.x, c, d.minMW, d.maxMW)
 	for i, p := range d.power {
 		out[i] = (p - out[i]) * scale
+	}
+	for _, k := range d.kinks {
+		out[k] = 0
 	}
 	d.smooth(out)
 	return sumOfSquares(out)

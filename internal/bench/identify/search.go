@@ -16,6 +16,8 @@ const (
 	converged = 1e-6
 	// followingEdge is how much better the grid-following form must fit to be chosen.
 	followingEdge = 0.998
+	// filteredEdge is the same for a filter on its RoCoF, which is one more thing for noise to move.
+	filteredEdge = 0.95
 )
 
 // search fits both forms of inertia, each from the best points of a grid of lags and delays.
@@ -47,10 +49,14 @@ func (d *data) search() candidate {
 	d.coarse = false
 	d.variance = d.noiseVariance(best)
 	forming, following := d.descend(found[0]), d.descend(found[1])
-	if following.cost < followingEdge*forming.cost {
-		return following
+	if best = forming; following.cost < followingEdge*forming.cost {
+		best = following
 	}
-	return forming
+	following.filtered = true
+	if filtered := d.descend(following); filtered.cost < filteredEdge*best.cost {
+		return filtered
+	}
+	return best
 }
 
 func byCost(a, b candidate) int { return cmp.Compare(a.cost, b.cost) }
@@ -110,10 +116,12 @@ func (d *data) jacobian(c candidate, r []float64) [][]float64 {
 	const relative = 1e-5
 	gain := d.swingMW / d.swingX
 	columns := make([][]float64, parameters)
-	for i, size := range [parameters]float64{d.swingMW, gain, gain, d.swingX, c.theta[lag] + 1, 1} {
+	for i, size := range [parameters]float64{d.swingMW, gain, gain, d.swingX, c.theta[lag] + 1, 1, 1} {
 		moved := c
 		moved.theta[i] += relative * size
-		columns[i] = make([]float64, len(r))
+		if columns[i] = make([]float64, len(r)); i == filter && !c.filtered {
+			continue
+		}
 		d.residual(columns[i], moved)
 		for k := range r {
 			columns[i][k] = (columns[i][k] - r[k]) / (relative * size)

@@ -161,6 +161,9 @@ func (j judge) steadiness() {
 	}
 	if low, high := slices.Min(tail), slices.Max(tail); e.SteadyHz != nil {
 		found := fmt.Sprintf("%.3f to %.3f Hz in the last %g s", low, high, e.SteadyWindowS)
+		if j.last.Blackout {
+			found = "none, after the blackout"
+		}
 		j.add(Check{"steady state", e.SteadyHz.Holds(low) && e.SteadyHz.Holds(high), &finalHz, found, describe(*e.SteadyHz, "Hz")})
 	}
 	if e.SettlingS == nil {

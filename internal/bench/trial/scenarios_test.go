@@ -1,0 +1,98 @@
+package trial_test
+
+import (
+	"context"
+	"slices"
+	"testing"
+	"time"
+
+	"nadir/internal/bench/scenario"
+	"nadir/internal/bench/trial"
+	"nadir/internal/config"
+)
+
+func TestBuiltinScenariosPass(t *testing.T) {
+	for _, name := range config.Scenarios() {
+		t.Run(name, func(t *testing.T) {
+			s := load(t, name, 100*time.Millisecond, scenario.Overrides{})
+			if s.Expect.Response != nil {
+				s = load(t, name, 50*time.Millisecond, scenario.Overrides{})
+			}
+			r := run(t, s)
+			wantVerdict(t, r, trial.Pass)
+			if s.Gateway && (r.Gateway.Writes == 0 || r.Gateway.WritesVerified != r.Gateway.Writes) {
+				t.Errorf("the gateway did %+v", r.Gateway)
+			}
+		})
+	}
+}
+
+const step = `
+version: 1
+duration_s: 10
+plant: {load_mw: 36, wind_mw: 10, step_s: 0.01}
+timing: {cycle_s: 0.05}
+`
+
+func TestEachExpectationCanFail(t *testing.T) {
+	r := run(t, load(t, write(t, "s.yaml", step+`
+events:
+  - {at_s: 1, kind: load_step, mw: 4}
+  - {at_s: 1, kind: local_mode, unit: gt1}
+  - {at_s: 2, kind: write, unit: gt1, point: droop_pct, value: 9}
+  - {at_s: 2, kind: write, unit: gt2, point: droop_pct, no_droop: true}
+expect:
+  nadir_hz: {min: 49.9}
+  zenith_hz: {max: 49.99}
+  rocof_hz_per_s: {max: 0.1}
+  steady_hz: {min: 49.95}
+  settling_s: {max: 0.1}
+  settling_band_hz: 0.02
+  battery_mwh: {max: 0.0001}
+  shed_mwh: {min: 1}
+  alarms: {raised: [shedding], cleared: [write_refused], not_raised: ["write_refused:gt1"]}
+  units:
+    bess: {inertia_s: {max: 1}}
+    gt1: {state: "off", power_mw: {max: 1}, droop_pct: {min: 8}}
+    gt2: {droop_pct: {max: 100}}
+reference: {file: flat.csv, tolerance: 0.1}
+`, "flat.csv", "t;f\n0;50,0\n3;50,0\n"), 0, scenario.Overrides{}))
+	wantVerdict(t, r, trial.Fail, "nadir: 49.", "expected at least 49.9 Hz")
+	if got := failures(r); len(got) != 16 || len(r.Checks) != 16 {
+		t.Errorf("of %d checks these failed: %q; want all 16", len(r.Checks), got)
+	}
+}
+
+func TestTheSitesLimitsApplyUnasked(t *testing.T) {
+	r := run(t, load(t, write(t, "s.yaml", step+"events: [{at_s: 1, kind: load_step, mw: 90}]"), 0, scenario.Overrides{}))
+	if got, want := failures(r), []string{"supply", "nadir", "RoCoF", "steady state", "load shed"}; !slices.Equal(got, want) || r.SimulatedS > 3 {
+		t.Errorf("%q failed after %g s, want %q and an early end", got, r.SimulatedS, want)
+	}
+}
+
+func TestAnInterruptedRunIsInvalid(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	s := load(t, write(t, "s.yaml", step), 0, scenario.Overrides{Gateway: true})
+	r, err := trial.Run(ctx, s, trial.Options{Progress: func(atS float64) {
+		if atS >= 3 {
+			cancel()
+		}
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantVerdict(t, r, trial.Invalid, "interrupted at 3.000 s")
+}
+
+func TestLosingNadirsGatewayEndsInFallback(t *testing.T) {
+	wantVerdict(t, run(t, load(t, write(t, "s.yaml", `
+version: 1
+duration_s: 120
+gateway: true
+plant: {load_mw: 36, wind_mw: 10, step_s: 0.05}
+timing: {cycle_s: 0.5}
+events: [{at_s: 30, kind: lost_gateway, for_s: 60}]
+expect: {alarms: {cleared: ["fallback:bess", "fallback:gt1"]}}
+`), 0, scenario.Overrides{})), trial.Pass)
+}
