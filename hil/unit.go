@@ -214,6 +214,10 @@ func (u *unit) follow(dtS float64) {
 	if u.driven {
 		targetMW = u.commandMW
 	}
+	if u.kind == site.KindWind {
+		// A cap that comes down from above the wind starts to act at once.
+		u.referenceMW = min(u.referenceMW, max(targetMW, u.availableMW))
+	}
 	u.referenceMW = toward(u.referenceMW, min(max(targetMW, min(0, u.minMW)), u.maxMW), rate*dtS)
 }
 
