@@ -3,6 +3,9 @@ package optimizer
 import (
 	"slices"
 	"strconv"
+	"strings"
+
+	"nadir/site"
 )
 
 // tight is the share of a limit from which it counts as binding.
@@ -13,11 +16,7 @@ func (p *Problem) explain(steps []Step) {
 	for k := range steps {
 		s := &steps[k]
 		s.Binding = p.shortcomings(s)
-		for i := range s.Generators {
-			if why := p.whyOnline(steps, k, i); why != "" {
-				s.Binding = append(s.Binding, why)
-			}
-		}
+		s.Binding = append(s.Binding, p.whyUnitsRun(steps, k)...)
 		if p.Security.Frequency {
 			p.explainSecurity(k, s)
 		}
@@ -61,39 +60,68 @@ func (p *Problem) shortcomings(s *Step) []string {
 	return words
 }
 
-// whyOnline says why a generator runs in a step, by what would be lacking without it.
-func (p *Problem) whyOnline(steps []Step, k, i int) string {
-	g := &p.Generators[i]
-	if !steps[k].Generators[i].Online {
-		return ""
+// motive is why a generator runs in a step.
+type motive struct {
+	starts bool
+	why    string
+}
+
+// whyUnitsRun has a sentence for each motive, naming the generators that share it.
+func (p *Problem) whyUnitsRun(steps []Step, k int) []string {
+	var motives []motive
+	var names [][]string
+	for i, set := range steps[k].Generators {
+		if !set.Online {
+			continue
+		}
+		m := p.whyOnline(steps, k, i)
+		at := slices.Index(motives, m)
+		if at < 0 {
+			at, motives, names = len(motives), append(motives, m), append(names, nil)
+		}
+		names[at] = append(names[at], set.Name)
 	}
+	sentences := make([]string, len(motives))
+	for i, m := range motives {
+		last := len(names[i]) - 1
+		who, one, many := names[i][last], " stays on ", " stay on "
+		if m.starts {
+			one, many = " starts ", " start "
+		}
+		if sentences[i] = who + one + m.why; last > 0 {
+			sentences[i] = strings.Join(names[i][:last], ", ") + " and " + who + many + m.why
+		}
+	}
+	return sentences
+}
+
+// whyOnline finds a running generator's motive, by what would be lacking without it.
+func (p *Problem) whyOnline(steps []Step, k, i int) motive {
+	g := &p.Generators[i]
 	since := k // the first step of this run
 	for since > 0 && steps[since-1].Generators[i].Online {
 		since--
 	}
 	started := since > 0 || !g.wasOnline()
-	verb := " stays on "
-	if started && since == k {
-		verb = " starts "
-	}
+	starts := started && since == k
 	switch need := p.neededFor(k, &steps[k], i); {
 	case g.Fixed != nil:
-		return g.Name + " cannot be commanded and stays as it is"
+		return motive{false, "at fixed settings, out of Nadir's command"}
 	case g.MustRun:
-		return g.Name + verb + "because it is marked must-run"
+		return motive{starts, "as must-run"}
 	case need != "":
-		return g.Name + verb + need
+		return motive{starts, need}
 	case g.DueStep != nil && k >= *g.DueStep:
-		return g.Name + verb + "because its start is already under way"
+		return motive{starts, "after a start that is already under way"}
 	case g.duty(k) == dutyOn, started && k > since && k < since+g.MinUpSteps:
-		return g.Name + verb + "for its minimum run time"
+		return motive{starts, "for the minimum run time"}
 	}
 	for later := k + 1; later < len(steps) && steps[later].Generators[i].Online; later++ {
 		if p.neededFor(later, &steps[later], i) != "" {
-			return g.Name + verb + "because step " + strconv.Itoa(later) + " needs it"
+			return motive{starts, "to be ready for step " + strconv.Itoa(later)}
 		}
 	}
-	return g.Name + verb + "because that costs least"
+	return motive{starts, "because that costs least"}
 }
 
 // neededFor names the first thing that the other units could not provide in a
@@ -126,11 +154,26 @@ func (p *Problem) neededFor(k int, s *Step, without int) string {
 	case inertia < p.DisturbanceMW[k]:
 		return "for inertia"
 	case p.steadyShare()*(min(damping, spare)+batteryDamping) < p.DisturbanceMW[k]:
-		return "for damping and its headroom"
+		return "for damping reserve"
 	case p.trips() && others > 0:
 		return "so that a trip can be survived"
+	case p.verifies() && !p.holdsAtBest(k, s, without):
+		return "to hold the nadir"
 	}
 	return ""
+}
+
+// holdsAtBest simulates a step without one generator, and with the others at
+// the stiffest droop that their range backs.
+func (p *Problem) holdsAtBest(k int, s *Step, without int) bool {
+	best := Step{Generators: slices.Clone(s.Generators), Battery: s.Battery}
+	for i := range best.Generators {
+		g := &p.Generators[i]
+		least, most := g.powerRange()
+		best.Generators[i].PowerMW = (least + most) / 2
+		best.Generators[i].DroopPct = new(max(g.DroopMinPct, site.DroopPct(g.RatedMW, (most-least)/2/p.Limits.TransientPU())))
+	}
+	return p.strain(p.island(&best, without), p.DisturbanceMW[k], false).worst() <= 1
 }
 
 // explainSecurity simulates a step's events, and names the limits that they reach.
@@ -148,21 +191,32 @@ func (p *Problem) explainSecurity(k int, s *Step) {
 			cause = "a trip of " + p.Generators[e.tripped].Name
 		}
 		r := p.counted(s, e.tripped)
-		name := func(binds bool, words string) {
-			if binds && !slices.Contains(named, words) {
+		name := func(words string) {
+			if !slices.Contains(named, words) {
 				named = append(named, words)
 				s.Binding = append(s.Binding, words+cause)
 			}
 		}
-		name(tight*p.steadyShare()*r.damping <= e.mw, "damping is set by the steady-state limit after ")
-		name(tight*r.inertia <= e.mw || p.verifies() && at.rocof >= tight, "inertia is set by the RoCoF limit after ")
-		switch swing := max(at.nadir, at.zenith); {
-		case !p.verifies():
-			name(swing > 1, "not verified: in simulation the frequency leaves the transient limit after ")
-		case at.nadir >= at.zenith:
-			name(swing >= tight, "inertia and fast damping are set by the nadir after ")
-		default:
-			name(swing >= tight, "inertia and fast damping are set by the zenith after ")
+		limit := func(share float64, reserve, which string) {
+			if share > 1 && s.UnsecuredMW > 0 {
+				name(reserve + " too low for the " + which + " limit after ")
+			} else if share >= tight {
+				name(reserve + " set by the " + which + " limit after ")
+			}
+		}
+		limit(e.mw/(p.steadyShare()*r.damping+noiseMW), "damping is", "steady-state")
+		if !p.verifies() {
+			limit(e.mw/(r.inertia+noiseMW), "inertia is", "RoCoF")
+			if s.UnsecuredMW == 0 && at.worst() > 1+safetyMargin {
+				name("not verified: in simulation the frequency leaves its limits after ")
+			}
+			continue
+		}
+		limit(max(e.mw/(r.inertia+noiseMW), at.rocof), "inertia is", "RoCoF")
+		if at.nadir >= at.zenith {
+			limit(at.nadir, "inertia and fast damping are", "nadir")
+		} else {
+			limit(at.zenith, "inertia and fast damping are", "zenith")
 		}
 	}
 	s.Response = new(p.response(all))

@@ -22,7 +22,7 @@ type stepVars struct {
 	pools   []poolVars
 	battery batteryVars
 
-	curtail, dump, shed, surplus, unsecured milp.Expr
+	curtail, dump, shed, surplus, unsecured, missing milp.Expr
 }
 
 // newModel builds the program, with identical generators pooled or one by one.
@@ -99,7 +99,8 @@ func (m *model) addLeastUnits(k int) {
 	if least == 0 {
 		return
 	}
-	row := m.expr().AddExpr(1, m.amount("missing", k, least, m.p.Prices.MissingUnitPerH))
+	m.steps[k].missing = m.amount("missing", k, least, m.p.Prices.MissingUnitPerH)
+	row := m.expr().AddExpr(1, m.steps[k].missing)
 	for _, v := range m.steps[k].pools {
 		row = row.Add(1, v.online)
 	}

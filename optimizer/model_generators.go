@@ -77,13 +77,13 @@ func (m *model) addSwitching(i, k, heldOn, most int) {
 	v.starts = m.Continuous(name("starts"), 0, float64(most), o.StartCost)
 	row, before := plusOnline(m.expr().Add(1, v.starts).Add(-1, v.online), k-1)
 	m.AtLeast(name("switch"), row, -before)
-	if k == 0 || heldOn == most {
+	if k == 0 {
 		return // the count's bounds say it all
 	}
-	if o.MinUpSteps > 1 {
+	if o.MinUpSteps > 1 && heldOn < most {
 		m.AtMost(name("min_up"), recentStarts(o.MinUpSteps).Add(-1, v.online), -float64(heldOn))
 	}
-	if o.MinDownSteps > 1 {
+	if o.MinDownSteps > 1 && most > 0 {
 		row, before = plusOnline(recentStarts(o.MinDownSteps), k-o.MinDownSteps)
 		m.AtMost(name("min_down"), row, float64(most)-before)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"nadir/optimizer/internal/branch"
@@ -58,6 +59,9 @@ func Solve(ctx context.Context, p Problem, o Options) (Plan, error) {
 	}
 	s := newSolving(&p, o)
 	err := s.run(ctx)
+	if err == nil && p.verifies() {
+		s.closeGaps(ctx)
+	}
 	if errors.Is(ctx.Err(), context.Canceled) {
 		return Plan{}, ctx.Err()
 	}
@@ -65,7 +69,7 @@ func Solve(ctx context.Context, p Problem, o Options) (Plan, error) {
 		return Plan{}, fmt.Errorf("%s: %w", s.solver, err)
 	}
 	plan := s.best
-	plan.Solver, plan.Gap = s.solver, s.gap()
+	plan.Gap = s.gap()
 	switch {
 	case err == nil, plan.Gap <= o.Gap:
 		plan.Status = StatusOptimal
@@ -86,14 +90,20 @@ type solving struct {
 	model   *model
 	builtin *branch.Solver
 	solver  string // the one in use
+	blind   []Step // the first solution, from before any cut
+	progress
+}
 
+// progress is what the search has achieved.
+type progress struct {
 	best    Plan
 	reached *float64 // the lowest cost, as the model sees it, of a solution that needed no cut
 	bound   float64
+	secure  []bool // if not nil, the steps that no plan may leave short
 }
 
 func newSolving(p *Problem, o Options) *solving {
-	s := &solving{p: p, options: o, model: newModel(p, true), bound: math.Inf(-1)}
+	s := &solving{p: p, options: o, model: newModel(p, true), progress: progress{bound: math.Inf(-1)}}
 	s.builtin = branch.New(&s.model.Model)
 	s.solver = s.firstSolver()
 	return s
@@ -115,7 +125,9 @@ func (s *solving) run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		s.bound = max(s.bound, solution.Bound)
+		if !math.IsInf(solution.Bound, 1) {
+			s.bound = max(s.bound, solution.Bound)
+		}
 		held := true
 		if solution.X != nil {
 			if held, err = s.verify(ctx, solution.X); err != nil {
@@ -127,9 +139,9 @@ func (s *solving) run(ctx context.Context) error {
 			return fmt.Errorf("no plan was found in time: %w", context.DeadlineExceeded)
 		case !solution.Finished:
 			return context.DeadlineExceeded
-		case s.best.Steps == nil:
+		case s.best.Steps == nil && held:
 			return errors.New("the problem was found infeasible, which no valid one is; its numbers may span too many orders of magnitude")
-		case held, s.gap() <= s.options.Gap:
+		case s.best.Steps != nil && (held || s.gap() <= s.options.Gap):
 			return nil
 		}
 	}
@@ -144,6 +156,9 @@ func (s *solving) verify(ctx context.Context, x []float64) (held bool, err error
 		steps := s.model.decode(x)
 		var failed []failure
 		if s.p.verifies() {
+			if s.blind == nil {
+				s.blind = slices.Clone(steps)
+			}
 			failed = s.p.failures(steps)
 		}
 		for _, f := range failed {
@@ -155,13 +170,16 @@ func (s *solving) verify(ctx context.Context, x []float64) (held bool, err error
 				continue
 			}
 		}
+		if slices.ContainsFunc(failed, func(f failure) bool { return s.secure != nil && s.secure[f.k] }) {
+			return false, nil
+		}
 		s.p.settleShortfall(steps, failed)
 		cost, err := check(s.p, steps)
 		if err != nil {
 			return false, fmt.Errorf("the checker refused the plan: %w", err)
 		}
 		if s.best.Steps == nil || cost < s.best.Cost {
-			s.best = Plan{Cost: cost, Steps: steps}
+			s.best = Plan{Solver: s.solver, Cost: cost, Steps: steps}
 		}
 		if cost := s.model.Cost(x); len(failed) == 0 && (s.reached == nil || cost < *s.reached) {
 			s.reached = &cost

@@ -55,8 +55,9 @@ func (is Island) StepResponse(deltaMW, windowS float64) Excursion {
 	return is.respond(deltaMW, windowS, true)
 }
 
-// FirstSwing is StepResponse without the rebound, which is always the smaller
-// swing. It is quicker, and enough to judge limits that are the same to each side.
+// FirstSwing is StepResponse without the rebound, which is the smaller swing,
+// unless it comes so soon or is so large that it could set the RoCoF. It is quicker, and enough
+// to judge limits that are the same to each side.
 func (is Island) FirstSwing(deltaMW, windowS float64) Excursion {
 	return is.respond(deltaMW, windowS, false)
 }
@@ -166,7 +167,7 @@ func (s *swinging) run(windowS float64, rebound bool) (peak, back, rocof float64
 
 	y, slope, turns, slot := 0.0, s.stepMW/s.inertia, 0, 0
 	for n := 1; n <= maxResponseSteps; n++ {
-		next := s.advance(y, dt)
+		t, next := float64(n)*dt, s.advance(y, dt)
 		if !(math.Abs(next) < runaway) {
 			return 1, back, max(rocof, (runaway-past[slot])/windowS)
 		}
@@ -174,7 +175,11 @@ func (s *swinging) run(windowS float64, rebound bool) (peak, back, rocof float64
 		if (slope > 0) != (nextSlope > 0) {
 			turn := extremum(y, next, slope*dt, nextSlope*dt)
 			peak, back = max(peak, turn), max(back, -turn)
-			turns++
+			if turns++; turns == 1 && (t < 3*windowS || peak > 3*rest) {
+				rebound = true
+			} else if turns == 2 {
+				earliestS = max(earliestS, t+windowS/2)
+			}
 		}
 		y, slope = next, nextSlope
 		if change := math.Abs(y-past[slot]) / windowS; change > rocof {
@@ -184,7 +189,6 @@ func (s *swinging) run(windowS float64, rebound bool) (peak, back, rocof float64
 		if slot++; slot == samples {
 			slot = 0
 		}
-		t := float64(n) * dt
 		if t < earliestS {
 			continue
 		}

@@ -1,7 +1,6 @@
 package branch
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -9,14 +8,9 @@ import (
 	"nadir/optimizer/internal/simplex"
 )
 
-const (
-	// reliable is the number of observations from which a pseudo-cost is trusted.
-	reliable = 4
-	// lookAhead is how many trials in a row may fail to find a better variable.
-	lookAhead = 4
-	// trialPivots limits each side of a trial.
-	trialPivots = 40
-)
+// trialPivots limits each side of the trial that gives a variable its first
+// pseudo-costs. Longer or repeated trials cost more than the nodes that they save.
+const trialPivots = 8
 
 type side int
 
@@ -119,14 +113,15 @@ func (s *search) roundFreely(v milp.Var) bool {
 // choose picks the variable to branch on and returns its two moves, the more
 // promising first. Forced means that the second is proven to lead nowhere.
 func (s *search) choose() (first, second move, forced bool) {
-	slices.SortStableFunc(s.fractional, func(a, b choice) int { return cmp.Compare(b.score(), a.score()) })
+	if s.hasty {
+		return s.chooseHastily()
+	}
 	var best *choice
-	saved, idle := false, 0
+	saved := false
 	for i := range s.fractional {
 		c := &s.fractional[i]
 		history := &s.pseudo[c.moves[down].v]
-		seen := min(history[down].count, history[up].count)
-		if len(s.fractional) > 1 && (seen == 0 || seen < reliable && idle < lookAhead) && s.ctx.Err() == nil {
+		if len(s.fractional) > 1 && min(history[down].count, history[up].count) == 0 && s.ctx.Err() == nil {
 			if !saved {
 				s.lp.Save()
 				saved = true
@@ -136,10 +131,9 @@ func (s *search) choose() (first, second move, forced bool) {
 					return c.moves[1-to], c.moves[to], true
 				}
 			}
-			idle++
 		}
 		if best == nil || c.score() > best.score() {
-			best, idle = c, 0
+			best = c
 		}
 	}
 	if best.rise[down] < best.rise[up] {

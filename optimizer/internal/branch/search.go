@@ -61,6 +61,9 @@ type search struct {
 	domain  *domain
 	ints    []milp.Var
 
+	maxPivots int
+	hasty     bool // branch without trials
+
 	open  nodeHeap
 	deep  []*node // open nodes that did not fit the heap; the last goes first
 	spare []*node
@@ -78,7 +81,7 @@ type search struct {
 // if it found nothing, or nothing below Options.Below.
 func (sv *Solver) Solve(ctx context.Context, options Options) (milp.Solution, error) {
 	s := &search{
-		Solver: sv, ctx: ctx, options: options, lp: simplex.New(sv.model),
+		Solver: sv, ctx: ctx, options: options, maxPivots: options.MaxPivots, lp: simplex.New(sv.model),
 		bestCost: math.Inf(1), cutoff: math.Inf(1), discarded: math.Inf(1), bound: math.Inf(-1),
 	}
 	for j := range sv.model.Columns {
@@ -131,6 +134,16 @@ func (s *search) run() error {
 		return err
 	}
 	s.root = s.lp.Basis(s.root)
+	if len(s.ints) > manyIntegers && s.options.Below == nil {
+		if err := s.headStart(); err != nil {
+			return err
+		}
+	}
+	return s.explore()
+}
+
+// explore searches everything below the node in hand.
+func (s *search) explore() error {
 	for n := (*node)(nil); ; {
 		if err := s.dive(n); err != nil {
 			return err
@@ -146,7 +159,7 @@ func (s *search) run() error {
 func (s *search) relax() (bool, error) {
 	patience := 10_000 + 50*(len(s.model.Rows)+len(s.model.Columns))
 	for spent := 0; spent < patience; spent += pivotsPerLook {
-		if s.ctx.Err() != nil || s.options.MaxPivots > 0 && s.lp.Pivots > s.options.MaxPivots {
+		if s.ctx.Err() != nil || s.maxPivots > 0 && s.lp.Pivots > s.maxPivots {
 			return false, errStopped
 		}
 		status := s.lp.Solve(s.cutoff, pivotsPerLook)

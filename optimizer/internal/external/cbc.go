@@ -33,6 +33,8 @@ func CBC(ctx context.Context, model *milp.Model, gap float64) (milp.Solution, er
 	status, _, _ := strings.Cut(string(text), "\n")
 	solution := milp.Solution{Bound: j.loggedBound("Lower bound:"), Finished: strings.HasPrefix(status, "Optimal")}
 	switch {
+	case strings.HasPrefix(status, "Infeasible"), strings.HasPrefix(status, "Integer infeasible"):
+		return milp.Solution{Bound: math.Inf(1), Finished: true}, nil
 	case !solution.Finished && !strings.HasPrefix(status, "Stopped on"):
 		return milp.Solution{}, fmt.Errorf("no solution; the status is %.80q", status)
 	case strings.Contains(status, "no integer solution"), strings.HasPrefix(status, "Stopped on iterations"):

@@ -46,6 +46,9 @@ func HiGHS(ctx context.Context, model *milp.Model, gap float64) (milp.Solution, 
 		return milp.Solution{}, err
 	}
 	status, _, _ := strings.Cut(strings.TrimPrefix(string(text), "Model status\n"), "\n")
+	if status == "Infeasible" {
+		return milp.Solution{Bound: math.Inf(1), Finished: true}, nil
+	}
 	solution := milp.Solution{X: highsColumns(string(text), len(model.Columns)), Bound: j.loggedBound("Dual bound"), Finished: status == "Optimal"}
 	if solution.Finished && solution.X == nil || !solution.Finished && status != "Time limit reached" {
 		return milp.Solution{}, fmt.Errorf("no solution; the status is %.80q", status)

@@ -156,6 +156,7 @@ type Solution struct {
 	X []float64
 	// Bound is a proven lower limit of the optimal cost, or −Inf.
 	Bound float64
-	// Finished means that the search reached its gap rather than a limit.
+	// Finished means that the search reached its gap rather than a limit, or
+	// without X, that there is no solution.
 	Finished bool
 }
