@@ -42,6 +42,12 @@ func (t *Table) findHeader() error {
 			to++
 		}
 	}
+	// Below the names, a row with any number or date in it is data.
+	for i := header + 1; i < to; i++ {
+		if t.options.OneHeading || slices.ContainsFunc(rows[i].Cells, isData) {
+			to = i
+		}
+	}
 	t.adopt(rows[:to], from, header)
 	return nil
 }
@@ -103,9 +109,14 @@ func namesAmong(rows []sampled) int {
 	best, most := 0, 0
 	for i, row := range rows {
 		names := slices.DeleteFunc(slices.Clone(row.Cells), func(cell string) bool { return cell == "" || isData(cell) })
+		data := filled(row.Row) - len(names)
 		slices.Sort(names)
-		if n := len(slices.Compact(names)); n >= most && !isUnits(row.Row) {
-			best, most = i, n
+		score := 2 * (len(slices.Compact(names)) - data)
+		if isUnits(row.Row) {
+			score = 1 // better only than a row of data
+		}
+		if score >= most {
+			best, most = i, score
 		}
 	}
 	return best

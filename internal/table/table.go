@@ -36,6 +36,9 @@ type Options struct {
 	// Expect lists column names that the caller hopes for, under any of their
 	// spellings. They help to find the header and the worksheet.
 	Expect []string
+	// OneHeading says that every row below the header is data, as in a table of
+	// texts, where a further row of headings could not be told from it.
+	OneHeading bool
 	// FlagPrefix goes before the name of each flag, such as "wind-".
 	FlagPrefix string
 }
