@@ -35,10 +35,12 @@ type Figures struct {
 	Exceeded int `json:"exceeded"`
 	// UnsecuredSteps are those for which the plan said that it could not hold the whole bound.
 	UnsecuredSteps int `json:"unsecured_steps"`
+	// FalselySecureSteps were called secure, and a change of the bound's own size would have broken a limit.
+	FalselySecureSteps int `json:"falsely_secure_steps"`
 	// EnergyBoundSteps are those in which frequency service could draw more than λ of the stored energy.
 	EnergyBoundSteps int        `json:"energy_bound_steps"`
 	Violations       Violations `json:"violations"`
-	// The worst nadir and zenith are those of the steps in which the frequency came to rest.
+	// The worst values are those of the steps in which the frequency came to rest.
 	WorstNadirHz     float64    `json:"worst_nadir_hz"`
 	WorstZenithHz    float64    `json:"worst_zenith_hz"`
 	WorstRocofHzPerS float64    `json:"worst_rocof_hz_per_s"`
@@ -92,6 +94,7 @@ func (r *Result) figures(m Method, records []record, initialSOC float64) Figures
 		f.DumpedMWh += hours * (rec.dumpMW + rec.surplusMW)
 		f.MeanBoundMW += rec.boundMW
 		f.UnsecuredSteps += count(rec.unsecuredMW > negligibleMW)
+		f.FalselySecureSteps += count(rec.fragile && rec.unsecuredMW <= negligibleMW)
 		f.EnergyBoundSteps += count(rec.serviceMWh(s) > rec.allowedMWh(s)*(1+slack)+1e-6)
 		f.InexactPlans += count(rec.inexact)
 		if rec.response != nil {
@@ -126,9 +129,9 @@ func (r *Result) judge(f *Figures, rec record, changeMW float64) {
 	}
 	if rec.response.runaway(r.site.Limits) {
 		v.Runaway++
-	} else {
-		f.WorstNadirHz, f.WorstZenithHz = min(f.WorstNadirHz, rec.response.nadirHz), max(f.WorstZenithHz, rec.response.zenithHz)
+		return
 	}
+	f.WorstNadirHz, f.WorstZenithHz = min(f.WorstNadirHz, rec.response.nadirHz), max(f.WorstZenithHz, rec.response.zenithHz)
 	f.WorstRocofHzPerS = max(f.WorstRocofHzPerS, rec.response.rocofHzPerS)
 }
 

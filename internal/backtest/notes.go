@@ -65,9 +65,9 @@ func (r *Result) notes() []string {
 				longest, longestEnd = run, step+1
 			}
 		}
-		notes = append(notes, fmt.Sprintf("%d steps lie in gaps and are left out of every figure (gaps: %d; the longest from %s to %s). "+
+		notes = append(notes, fmt.Sprintf("%d of %d steps lie in gaps and are left out of every figure (gaps: %d; the longest from %s to %s). "+
 			"After a gap the turbines are committed afresh, at no cost, and the battery keeps its charge.",
-			r.GapSteps, gaps, r.time(longestEnd-longest).Format(time.RFC3339), r.time(longestEnd).Format(time.RFC3339)))
+			r.GapSteps, r.steps(), gaps, r.time(longestEnd-longest).Format(time.RFC3339), r.time(longestEnd).Format(time.RFC3339)))
 	}
 	for i, f := range r.Methods {
 		if step := slices.IndexFunc(r.records[i], func(rec record) bool { return rec.err != nil }); step >= 0 {

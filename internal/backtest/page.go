@@ -108,9 +108,8 @@ func (r *Result) inputs(from, to int) report.Plot {
 func (r *Result) worstViolations() report.Table {
 	l := r.site.Limits
 	table := report.Table{
-		Caption: "The worst violations of each method; steps.csv has them all. A nadir of 0, or a zenith of twice the nominal, " +
-			"means that the change was beyond all headroom.",
-		Header:  []string{"method", "step, UTC", "change, MW", "bound, MW", "turbines", "nadir, Hz", "zenith, Hz", "RoCoF, Hz/s", "limits broken"},
+		Caption: "The worst violations of each method; steps.csv has them all. A dash means that the change was beyond all headroom.",
+		Header:  []string{"method", "step, UTC", "change, MW", "bound, MW", "turbines", "extreme, Hz", "RoCoF, Hz/s"},
 	}
 	for i, f := range r.Methods {
 		records := r.records[i]
@@ -127,8 +126,14 @@ func (r *Result) worstViolations() report.Table {
 		for _, step := range steps[:min(worstListed, len(steps))] {
 			rec, fixed := records[step], func(v float64) string { return fmt.Sprintf("%.2f", v) }
 			_, online := rec.turbines()
+			extreme, rocof := fixed(rec.response.nadirHz), fixed(rec.response.rocofHzPerS)
+			if rec.response.runaway(l) {
+				extreme, rocof = "-", "-"
+			} else if r.changeMW(step) < 0 {
+				extreme = fixed(rec.response.zenithHz)
+			}
 			table.Rows = append(table.Rows, report.Cells(string(f.Method), r.time(step).Format(minutes), fixed(r.changeMW(step)), fixed(rec.boundMW),
-				fmt.Sprint(online), fixed(rec.response.nadirHz), fixed(rec.response.zenithHz), fixed(rec.response.rocofHzPerS), rec.response.broken(l)))
+				fmt.Sprint(online), extreme, rocof))
 		}
 	}
 	return table

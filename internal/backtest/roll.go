@@ -134,9 +134,14 @@ func (r *roller) plan(ctx context.Context, step int, state plant) record {
 	r.inEffect(r.site, &first)
 	rec.settings = newSettings(r.site, first, p.DisturbanceMW[0])
 	rec.inexact = plan.Status != optimizer.StatusOptimal
-	if changeMW := r.changeMW(step); !math.IsNaN(changeMW) {
-		rec.response = newResponse(optimizer.Simulate(p, first, changeMW), rec.steadyHz(r.site, changeMW))
+	respond := func(changeMW float64) *response {
+		swing := optimizer.Simulate(p, first, changeMW)
+		return &response{swing.NadirHz, swing.ZenithHz, swing.RocofHzPerS, rec.steadyHz(r.site, changeMW)}
 	}
+	if changeMW := r.changeMW(step); !math.IsNaN(changeMW) {
+		rec.response = respond(changeMW)
+	}
+	rec.fragile = r.frequency && respond(rec.boundMW).broken(r.site.Limits)+respond(-rec.boundMW).broken(r.site.Limits) != ""
 	if first.Battery != nil {
 		rec.after.soc = min(max(math.Round(first.Battery.SOC/socResolution)*socResolution, 0), 1)
 	}

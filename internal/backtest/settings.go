@@ -21,6 +21,8 @@ type settings struct {
 	curtailMW, dumpMW, shedMW, surplusMW, unsecuredMW float64
 
 	inexact bool
+	// fragile means that a change of the bound's own size, up or down, would break a limit.
+	fragile bool
 	// response is to the change that came, and nil if that is not known.
 	response *response
 }
@@ -139,10 +141,6 @@ type response struct {
 	nadirHz, zenithHz, rocofHzPerS float64
 	// steadyHz is the size of the deviation that remains.
 	steadyHz float64
-}
-
-func newResponse(r optimizer.Response, steadyHz float64) *response {
-	return &response{r.NadirHz, r.ZenithHz, r.RocofHzPerS, steadyHz}
 }
 
 func (r *response) excursionHz(l site.Limits) float64 {

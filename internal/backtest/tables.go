@@ -54,6 +54,7 @@ func securityFigures() []figure {
 		{"mean_bound_mw", "mean bound, MW", 1, 2, false, func(f Figures) float64 { return bounded(f, f.MeanBoundMW) }},
 		{"exceeded", "steps beyond the bound", 1, 0, false, func(f Figures) float64 { return bounded(f, float64(f.Exceeded)) }},
 		{"unsecured_steps", "steps planned unsecured", 1, 0, false, func(f Figures) float64 { return bounded(f, float64(f.UnsecuredSteps)) }},
+		{"falsely_secure_steps", "steps falsely called secure", 1, 0, true, func(f Figures) float64 { return bounded(f, float64(f.FalselySecureSteps)) }},
 		{"energy_bound_steps", "steps past the energy bound", 1, 0, false, func(f Figures) float64 { return float64(f.EnergyBoundSteps) }},
 		{"violations", "frequency violations", 1, 0, true, func(f Figures) float64 { return float64(f.Violations.Steps) }},
 		{"violations_transient", "  of the transient limit", 1, 0, false, func(f Figures) float64 { return float64(f.Violations.Transient) }},

@@ -31,7 +31,9 @@ func TestThePapersExperiments(t *testing.T) {
 		if *with.TurbineDroopPct != *alone.TurbineDroopPct || with.NadirHz < 49 || with.RocofHzPerS > 1.5 {
 			t.Errorf("%g Hz and %g Hz/s", with.NadirHz, with.RocofHzPerS)
 		}
-		steadyMWh := 100 * 10 / *with.BatteryDroopPct * (1 - with.SteadyHz/50) / 4
+		// The battery takes its share of the damping, of the step, for a quarter of an hour.
+		battery, turbine := 10 / *with.BatteryDroopPct, 20.2 / *with.TurbineDroopPct
+		steadyMWh := battery / (battery + turbine) * 8.08 / 4
 		if math.Abs(with.BatteryMWh/steadyMWh-1) > 0.01 || with.BatteryMWh > r.Step.EnergyBoundMWh {
 			t.Errorf("drew %g MWh; droop gives %g, and the bound is %g", with.BatteryMWh, steadyMWh, r.Step.EnergyBoundMWh)
 		}

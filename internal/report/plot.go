@@ -107,7 +107,7 @@ const (
 	fullWidth, fullHeight = 960, 280
 	halfWidth, halfHeight = 470, 260
 	marginLeft            = 64
-	marginRight           = 22
+	marginRight           = 36
 	marginTop             = 10
 	marginBottom          = 42
 	letterWidth           = 6.2
