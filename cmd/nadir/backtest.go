@@ -1,15 +1,20 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"nadir/internal/backtest"
+	"nadir/internal/series"
+	"nadir/optimizer/forecast"
 	"nadir/site"
 )
 
@@ -19,8 +24,11 @@ type backtestFlags struct {
 	studyFlags
 	options   backtest.Options
 	out, from string
-	days      float64
-	methods   []string
+
+	loadForecast, windForecast string
+
+	days    float64
+	methods []string
 }
 
 func newBacktestCommand() *cobra.Command {
@@ -51,6 +59,8 @@ backtest.json into a folder, in place of those of an earlier run.`,
 	flags.StringVar(&bf.from, "from", "", "first `time` to plan, such as 2024-03-01 or 2024-03-01T12:00:00Z; what comes before is trained on")
 	flags.Float64Var(&bf.days, "days", 0, "`number` of days to plan (default: to the end)")
 	flags.StringSliceVar(&bf.methods, "methods", nil, "`list` of the methods to compare (default: all)")
+	flags.StringVar(&bf.loadForecast, "load-forecast", "", "`file` with an outside forecast of the load, read with the load's flags")
+	flags.StringVar(&bf.windForecast, "wind-forecast", "", "`file` with an outside forecast of the wind, read with the wind's flags")
 	flags.Float64Var(&o.WorstCaseMW, "worst-case", 0, "the fixed method's reserve in `MW` (default: the largest step so far)")
 	flags.Float64Var(&o.InitialSOC, "soc", 0, "the battery's state of charge at the start, a `share` (default: the middle of its band)")
 	flags.Float64Var(&o.Factors.CO2PerKg, "co2-per-kg", factors.CO2PerKg, "`kg` of CO2 from a kg of fuel")
@@ -70,6 +80,9 @@ func (bf *backtestFlags) parse(cmd *cobra.Command) error {
 	c.Within("--co2-per-kg", o.Factors.CO2PerKg, 0, 10)
 	c.Within("--cycle-life", o.Factors.CycleLife, 1, 1e9)
 	c.Within("--cycle-exponent", o.Factors.CycleExponent, 0.1, 10)
+	c.Require(bf.loadForecast == "" || bf.source.Load.PeakMW == 0, "--load-forecast", "--load-peak would scale it by its own peak; use --load-scale")
+	c.Require(bf.windForecast == "" || bf.source.Wind.PeakMW == 0, "--wind-forecast", "--wind-peak would scale it by its own peak; use --wind-scale")
+	c.Require(bf.windForecast == "" || !bf.source.Align, "--wind-forecast", "--align would not move it with the wind; use --wind-shift")
 	o.Length = site.Seconds(bf.days * 86400)
 	var err error
 	o.Methods, err = backtest.ParseMethods(bf.methods)
@@ -99,9 +112,39 @@ func (bf *backtestFlags) prepareOutput(history string) error {
 		return fmt.Errorf("--out: %w; name another folder, or \"\" for no files", err)
 	}
 	for _, name := range backtest.FileNames() {
-		err = errors.Join(err, checkOutput("--out", filepath.Join(bf.out, name), history, bf.source.WindFile.Path))
+		err = errors.Join(err, checkOutput("--out", filepath.Join(bf.out, name), history, bf.source.WindFile.Path, bf.loadForecast, bf.windForecast))
 	}
 	return err
+}
+
+// loadOutside reads each outside forecast as the series that it forecasts was read.
+func (bf *backtestFlags) loadOutside(cmd *cobra.Command, step time.Duration) (out forecast.Outside, err error) {
+	src := bf.source
+	read := func(path string, one series.ProfileSource, mw func(site.Sample) float64) (values []forecast.Value) {
+		if path == "" || err != nil {
+			return nil
+		}
+		one.FillGaps, one.Resample = src.FillGaps, src.Resample
+		var profile series.Profile
+		profile, err = (&profileFlags{source: one}).load(cmd, path, step)
+		for _, s := range profile.Samples {
+			if v := mw(s); !math.IsNaN(v) {
+				values = append(values, forecast.Value{Time: s.Time, MW: max(0, v)})
+			}
+		}
+		return values
+	}
+	windFile := src.File
+	if src.WindFile.Path != "" || len(src.WindFile.Where) > 0 {
+		windFile = src.WindFile
+		windFile.Zone, windFile.DateOrder = cmp.Or(windFile.Zone, src.File.Zone), cmp.Or(windFile.DateOrder, src.File.DateOrder)
+		windFile.Duplicates, windFile.Missing = cmp.Or(windFile.Duplicates, src.File.Duplicates), slices.Concat(windFile.Missing, src.File.Missing)
+	}
+	out.LoadMW = read(bf.loadForecast, series.ProfileSource{File: src.File, Load: src.Load, NoWind: true},
+		func(s site.Sample) float64 { return s.LoadMW })
+	out.WindMW = read(bf.windForecast, series.ProfileSource{File: windFile, Wind: src.Wind, WindShift: src.WindShift, ConstantLoadMW: 1},
+		func(s site.Sample) float64 { return s.WindMW })
+	return out, err
 }
 
 func (bf *backtestFlags) run(cmd *cobra.Command, history string) error {
@@ -115,6 +158,9 @@ func (bf *backtestFlags) run(cmd *cobra.Command, history string) error {
 	}
 	o := bf.options
 	o.Site, o.Samples = cfg.Site, profile.Samples
+	if o.Outside, err = bf.loadOutside(cmd, profile.Step); err != nil {
+		return err
+	}
 	if err := o.Validate(); err != nil {
 		return fmt.Errorf("%s: %w", history, err)
 	}

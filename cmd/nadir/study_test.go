@@ -75,6 +75,13 @@ func TestPublishedFilesFeedABacktestWithFlagsAlone(t *testing.T) {
 	}
 }
 
+func TestLeogosForecastServesAsAnOutsideOne(t *testing.T) {
+	r := studyJSON[backtest.Result](t, "backtest "+publishedHistories["leogo"]+" --wind-forecast $DATA/leogo/leogo_profiles_forecasts.csv --days 0.125 --methods I --out=")
+	if notes := strings.Join(r.Notes, "\n"); !strings.Contains(notes, "forecast of the wind took the place of the mean in 12 of 12 steps") {
+		t.Error(notes)
+	}
+}
+
 // A daily step does not divide an hour, as a site's must.
 func TestForecastScoresAtTheFilesOwnStep(t *testing.T) {
 	for _, step := range []time.Duration{10 * time.Second, 7 * time.Minute, 24 * time.Hour} {

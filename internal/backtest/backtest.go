@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"nadir/internal/hindcast"
+	"nadir/optimizer/forecast"
 	"nadir/site"
 )
 
@@ -29,6 +30,9 @@ type Options struct {
 	// train on. Zero values mean the first sample, and up to the last.
 	From   time.Time
 	Length time.Duration
+	// Outside holds forecasts from elsewhere, on the same grid and without their gaps.
+	// Each value is taken to have been known a whole horizon before its time.
+	Outside forecast.Outside
 	// Methods, in the order of Methods, are all of them if there are none.
 	Methods []Method
 	// WorstCaseMW is the fixed method's reserve. If it is 0, that is the largest step so far.
@@ -86,6 +90,7 @@ type Result struct {
 type period struct {
 	site     site.Site
 	samples  []site.Sample
+	outside  forecast.Outside
 	from, to int // the steps that start at samples[from:to]
 	// sudden is the step with the largest change, counted from the first.
 	sudden   int
@@ -103,7 +108,7 @@ func (p *period) time(step int) time.Time {
 }
 
 func (o Options) period() *period {
-	p := &period{site: o.Site, samples: o.Samples, to: len(o.Samples)}
+	p := &period{site: o.Site, samples: o.Samples, outside: o.Outside, to: len(o.Samples)}
 	p.from, _ = slices.BinarySearchFunc(o.Samples, o.From, func(s site.Sample, t time.Time) int { return s.Time.Compare(t) })
 	if o.Length > 0 {
 		p.to = min(p.to, p.from+int(o.Length/o.Site.Planning.Step()))
@@ -131,7 +136,7 @@ func (o Options) Validate() error {
 	p := o.period()
 	for step := range p.steps() {
 		if !math.IsNaN(p.changeMW(step)) {
-			return nil
+			return p.validateOutside()
 		}
 	}
 	return fmt.Errorf("the period holds no step whose start and end are known; the history runs from %s to %s",

@@ -21,6 +21,7 @@ import (
 
 	"nadir/internal/config"
 	"nadir/internal/synthetic"
+	"nadir/optimizer/forecast"
 	"nadir/site"
 )
 
@@ -92,6 +93,20 @@ func TestResponseByHand(t *testing.T) {
 	got := r.records[0][0].response
 	if math.Abs(got.steadyHz-50*3/505.0) > 1e-6 || got.rocofHzPerS > 0.93 || got.rocofHzPerS < 0.85 || r.Methods[0].WorstNadirHz > 50-got.steadyHz {
 		t.Errorf("%+v", got)
+	}
+}
+
+func TestAnOutsideForecastStartsATurbineInTime(t *testing.T) {
+	o := options(t, 0, PaperI).withLoads(15, 15, 15, 30, 30)
+	for _, s := range o.Samples {
+		o.Outside.LoadMW = append(o.Outside.LoadMW, forecast.Value{Time: s.Time, MW: s.LoadMW})
+	}
+	if f := run(t, o).Methods[0]; f.ShedMWh > 1e-6 || f.Starts != 1 {
+		t.Errorf("%+v", f)
+	}
+	o.Outside.LoadMW[4].MW = 30000
+	if err := o.Validate(); err == nil || !strings.Contains(err.Error(), "is it in kW?") {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -37,13 +37,17 @@ func BenchmarkTargetTenTimesTheHistory(b *testing.B) {
 		history, days int
 	}{
 		{"forecast", []string{"forecast"}, 0, 365},
-		{"backtest, all methods", trained, 3, 9},
+		{"backtest, all methods", trained, 3, 4},
 	} {
 		shortS, shortMB := measure(b, program, append(slices.Clone(c.args), writeHistory(b, c.history+c.days)))
 		longS, longMB := measure(b, program, append(slices.Clone(c.args), writeHistory(b, c.history+10*c.days)))
 		fmt.Printf("%-24s %4d to %4d %7.2f to %7.2f %8.1f %6.0f to %6.0f %8.1f   time ≤ %d×: %s; memory ≤ %d×: %s\n",
 			c.name, c.days, 10*c.days, shortS, longS, longS/shortS, shortMB, longMB, longMB/shortMB,
 			mostTimeRatio, verdict[longS/shortS <= mostTimeRatio], mostMemoryRatio, verdict[longMB/shortMB <= mostMemoryRatio])
+		if c.history > 0 {
+			peakMB := longMB + max(0, longMB-shortMB)*float64(92-10*c.days)/float64(9*c.days)
+			fmt.Printf("  on that line, 92 days take %.0f MB; under %d MB: %s\n", peakMB, mostPeakMB, verdict[peakMB < mostPeakMB])
+		}
 	}
 }
 

@@ -41,9 +41,9 @@ type Figures struct {
 	EnergyBoundSteps int        `json:"energy_bound_steps"`
 	Violations       Violations `json:"violations"`
 	// The worst values are those of the steps in which the frequency came to rest.
-	WorstNadirHz     float64    `json:"worst_nadir_hz"`
-	WorstZenithHz    float64    `json:"worst_zenith_hz"`
-	WorstRocofHzPerS float64    `json:"worst_rocof_hz_per_s"`
+	WorstNadirHz     float64 `json:"worst_nadir_hz"`
+	WorstZenithHz    float64 `json:"worst_zenith_hz"`
+	WorstRocofHzPerS float64 `json:"worst_rocof_hz_per_s"`
 
 	SolverFailures int `json:"solver_failures"`
 	InexactPlans   int `json:"inexact_plans"`

@@ -53,6 +53,7 @@ func (r *Result) notes() []string {
 		notes = append(notes, fmt.Sprintf("%d of %d steps were planned for the site's fixed bound of %g MW, since a forecast needs %d steps of history.",
 			r.UntrainedSteps, r.Steps, max(r.site.Forecast.FixedBoundMW, r.FloorMW), r.site.Forecast.MinHistorySteps))
 	}
+	notes = append(notes, r.outsideNotes()...)
 	if r.GapSteps > 0 {
 		gaps, longest, longestEnd, run := 0, 0, 0, 0
 		for step := range r.steps() {

@@ -114,7 +114,7 @@ func (p *period) train(ctx context.Context, group *errgroup.Group, followers ...
 // follow runs a forecaster through the history, and passes on its forecast of each step outside the gaps.
 func (p *period) follow(ctx context.Context, bound site.Bound, trainings <-chan training, use func(int, forecast.Forecast), progress func()) error {
 	s := p.site
-	s.Forecast.Bound = bound
+	s.Forecast.Bound, s.Forecast.AcceptOutside = bound, true
 	f := forecast.New(s)
 	next, more := <-trainings
 	for i, sample := range p.samples[:p.to] {
@@ -130,12 +130,17 @@ func (p *period) follow(ctx context.Context, bound site.Bound, trainings <-chan 
 			f.Install(model)
 			next, more = <-trainings
 		}
-		if step := i - p.from; step >= 0 {
-			if p.known(step) {
-				use(step, f.Predict(sample))
-			}
-			progress()
+		step := i - p.from
+		if step < 0 {
+			continue
 		}
+		if err := p.offer(f, step); err != nil {
+			return err
+		}
+		if p.known(step) {
+			use(step, f.Predict(sample))
+		}
+		progress()
 	}
 	return nil
 }

@@ -72,8 +72,10 @@ type Forecaster struct {
 	next      stepBounds
 	modelled  bool
 	issuedMW  float64
-	predicted bool // bounds have been used, so this is no longer history being loaded
 	risk      riskWindow
+
+	// predictedAt is the time of the last Predict. While it is zero, history is still being loaded.
+	predictedAt time.Time
 }
 
 // New returns a Forecaster with no history for a valid site.
@@ -120,7 +122,7 @@ func (f *Forecaster) score(changeMW float64) {
 	if math.IsNaN(changeMW) {
 		return
 	}
-	if f.predicted {
+	if !f.predictedAt.IsZero() {
 		f.risk.add(exceeds(changeMW, f.issuedMW))
 	}
 	if f.modelled {
@@ -156,7 +158,7 @@ func (f *Forecaster) Outlook() (Outlook, bool) {
 // boundaries. Without a model, or if a value of now is NaN, the present values
 // persist as they are and the fixed bound applies.
 func (f *Forecaster) Predict(now site.Sample) Forecast {
-	f.predicted = true
+	f.predictedAt = now.Time
 	mean := f.values(now)
 	out := Forecast{Bound: site.BoundFixed, Fan: []Quantiles{certain(now.Time, mean.net())}}
 	var steps []stepBounds

@@ -74,11 +74,11 @@ func (f *Forecaster) Offer(o Outside) error {
 		return err
 	}
 	var c site.Checks
-	latest := f.history.time.Add(f.step + clockSkew)
-	if len(f.history.values) > 0 {
-		c.Require(!o.Issued.After(latest.Add(f.step)), "issued", "%s lies in the future", o.Issued.Format(time.RFC3339))
-		c.Require(f.history.time.Sub(o.Issued) <= maxOutsideAge, "issued", "is more than %g hours ago", maxOutsideAge.Hours())
-	}
+	// Until the first Predict the time is not known, since the history may be from before a long stop.
+	now := slices.MaxFunc([]time.Time{f.history.time, f.predictedAt}, time.Time.Compare)
+	latest := now.Add(f.step + clockSkew)
+	c.Require(f.predictedAt.IsZero() || !o.Issued.After(latest), "issued", "%s lies in the future", o.Issued.Format(time.RFC3339))
+	c.Require(now.Sub(o.Issued) <= maxOutsideAge, "issued", "is more than %g hours ago", maxOutsideAge.Hours())
 	ratedMW := pair{load: f.capacityMW, wind: f.windRatedMW}
 	for series, values := range o.series() {
 		held := f.outside[series].issued

@@ -59,6 +59,17 @@ func TestOutsideForecastIsUsedOnlyWhileCurrent(t *testing.T) {
 	}
 }
 
+func TestOfferRightAfterALongStopIsTaken(t *testing.T) {
+	f, now := New(testSite(site.BoundScenario)), epoch.AddDate(0, 0, 9)
+	f.Observe(site.Sample{Time: epoch, LoadMW: 40, WindMW: 10})
+	if err := f.Offer(Outside{Issued: now, WindMW: []Value{{now.Add(step), 12}}}); err != nil {
+		t.Fatal(err)
+	}
+	if got := f.Predict(site.Sample{Time: now, LoadMW: 40, WindMW: 10}); got.WindMW[1] != 12 {
+		t.Errorf("wind %v", got.WindMW)
+	}
+}
+
 func TestBadOffersAreRefusedWhole(t *testing.T) {
 	now := site.Sample{Time: epoch, LoadMW: 40, WindMW: 10}
 	one := func(mw float64) []Value { return []Value{{epoch.Add(step), mw}} }
