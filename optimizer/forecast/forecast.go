@@ -69,10 +69,10 @@ type Forecaster struct {
 	outside    [2]outsideSeries
 
 	// The step that began with the last observation.
-	next      stepBounds
-	modelled  bool
-	issuedMW  float64
-	risk      riskWindow
+	next     stepBounds
+	modelled bool
+	issuedMW float64
+	risk     riskWindow
 
 	// predictedAt is the time of the last Predict. While it is zero, history is still being loaded.
 	predictedAt time.Time
