@@ -56,8 +56,8 @@ func (is Island) StepResponse(deltaMW, windowS float64) Excursion {
 }
 
 // FirstSwing is StepResponse without the rebound, which is the smaller swing,
-// unless it comes so soon or is so large that it could set the RoCoF. It is quicker, and enough
-// to judge limits that are the same to each side.
+// unless it could set the RoCoF. It is quicker, and enough to judge
+// limits that are the same to each side.
 func (is Island) FirstSwing(deltaMW, windowS float64) Excursion {
 	return is.respond(deltaMW, windowS, false)
 }
@@ -163,6 +163,7 @@ func (s *swinging) run(windowS float64, rebound bool) (peak, back, rocof float64
 		past = make([]float64, samples)
 	}
 	rest := s.rest()
+	rebound = rebound || earliestS > 0 // virtual inertia may soften the first swing more than the next
 	earliestS = max(earliestS, 2*windowS)
 
 	y, slope, turns, slot := 0.0, s.stepMW/s.inertia, 0, 0
