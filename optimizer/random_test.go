@@ -196,6 +196,13 @@ func TestEverySolverGivesTheSameCheckedCost(t *testing.T) {
 			if got, err := Solve(t.Context(), p, Options{Solver: solver}); err != nil || !sameCost(got.Cost, want.Cost) {
 				t.Errorf("seed %d: %s %.6f (error %v), built-in %.6f", seed, solver, got.Cost, err, want.Cost)
 			}
+			// Verified plans differ a little, by where their cuts fell within the margin.
+			if p.Security.VerifyDynamics = true; seed%3 == 0 {
+				want = mustSolve(t, p, Options{Solver: solverBuiltin})
+				if got, err := Solve(t.Context(), p, Options{Solver: solver}); err != nil || math.Abs(got.Cost-want.Cost) > 0.01*math.Abs(want.Cost) {
+					t.Errorf("seed %d, verified: %s %.6f (error %v), built-in %.6f", seed, solver, got.Cost, err, want.Cost)
+				}
+			}
 		}
 	}
 }

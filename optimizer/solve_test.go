@@ -218,6 +218,17 @@ func TestSolveLeavesTheProblemAloneAndRunsConcurrently(t *testing.T) {
 	}
 }
 
+func TestModelThatWouldExhaustMemoryIsRefused(t *testing.T) {
+	p := grown(loadCase(t, "07-concave.json"), maxGenerators, maxSteps, 0, true)
+	if err := p.Validate(); err != nil {
+		t.Fatal(err)
+	}
+	p.Security.UnitTrip = true
+	if err := p.Validate(); err == nil || !strings.Contains(err.Error(), "security.unit_trip: makes too large a model") {
+		t.Errorf("error %v", err)
+	}
+}
+
 // countdown is a context whose deadline passes after it has been asked so often.
 type countdown struct {
 	context.Context

@@ -21,6 +21,9 @@ const (
 	maxTimeSteps   = 1_000_000
 	maxMW          = 1e6
 	maxPrice       = 1e9
+	// maxTripTerms limits the steps times the square of the fuel curves' convex
+	// stretches, with which the rows for unit trips grow.
+	maxTripTerms = 2_000_000
 )
 
 // Validate returns a site.FieldError for each impossible value, joined.
@@ -55,20 +58,39 @@ func (p Problem) Validate() error {
 			c.Require(false, indexed("generators", i)+".name", "%q is already the name of generators[%d]", g.Name, first)
 		}
 	}
+	if err := c.Err(); err != nil {
+		return err
+	}
+	p.validateTripSize(&c, p.steps())
 	return c.Err()
 }
 
+func (p *Problem) validateTripSize(c *site.Checks, steps int) {
+	if !p.trips() {
+		return
+	}
+	stretches := 0
+	for i := range p.Generators {
+		stretches += len(costPieces(p, &p.Generators[i]))
+	}
+	c.Require(steps*stretches*stretches <= maxTripTerms, "security.unit_trip",
+		"makes too large a model: the fuel curves have %d convex stretches in all, and over %d steps the limit is %.0f; smooth the curves or shorten the horizon",
+		stretches, steps, math.Floor(math.Sqrt(maxTripTerms/float64(steps))))
+}
+
 // ValidateSite checks what only the optimizer knows of a site that has passed
-// its own validation: that each generator can run. The errors are
-// site.FieldErrors with the paths of a site file.
+// its own validation: that each generator can run, and that the model is not too
+// large. The errors are site.FieldErrors with the paths of a site file.
 func ValidateSite(s site.Site) error {
 	var c site.Checks
 	p := NewProblem(s)
-	for i := range p.Generators {
-		if g := &p.Generators[i]; g.validate() == nil && validateLimits(p.Limits) == nil {
-			c.Nest(indexed("generators", i), p.validateDroop(g))
-		}
+	if validateLimits(p.Limits) != nil || slices.ContainsFunc(p.Generators, func(g Generator) bool { return g.validate() != nil }) {
+		return nil // the site's own validation has the better words
 	}
+	for i := range p.Generators {
+		c.Nest(indexed("generators", i), p.validateDroop(&p.Generators[i]))
+	}
+	p.validateTripSize(&c, s.Planning.HorizonSteps)
 	return c.Err()
 }
 

@@ -63,6 +63,7 @@ type Column struct {
 	Name         Name
 	Lo, Hi, Cost float64
 	Integer      bool
+	slot         int32 // its place in the last row that it was added to
 }
 
 // Row is Lo ≤ Terms ≤ Hi, where one bound is infinite or the two are equal.
@@ -116,9 +117,10 @@ func (m *Model) addRow(name Name, lo float64, e Expr, hi float64) {
 	}
 	terms := m.arena
 	for _, t := range e {
-		if i := slices.IndexFunc(terms, func(u Term) bool { return u.Var == t.Var }); i >= 0 {
+		if i := int(m.Columns[t.Var].slot); i < len(terms) && terms[i].Var == t.Var {
 			terms[i].Coef += t.Coef
 		} else {
+			m.Columns[t.Var].slot = int32(len(terms))
 			terms = append(terms, t)
 		}
 	}
