@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"nadir/drivers/iec61850/internal/acsi"
 	"nadir/drivers/iec61850/internal/mms"
@@ -24,6 +25,7 @@ type Change struct {
 }
 
 // Send sends the change, once. Its error wraps site.ErrRefused if the device said no, with the cause that it gave.
+// After a control it gives the status a quarter of a second to follow.
 func (c Change) Send(ctx context.Context) error {
 	if err := c.send(ctx); err != nil {
 		return fmt.Errorf("%s: %w", c.Reference, err)
@@ -90,10 +92,17 @@ func (c *Client) prepareControl(ctx context.Context, r acsi.Reference, text stri
 	change := Change{Reference: r.String(), Method: acsi.ModelNames[control.Model], ReadBack: r.String()}
 	value, err := c.take(ctx, &change, r, control.Value, text)
 	change.send = func(ctx context.Context) error {
-		return c.client.Operate(ctx, control, acsi.Command{
+		err := c.client.Operate(ctx, control, acsi.Command{
 			Value: value, Time: c.options.Now(), Category: originRemoteControl, Identity: originIdentity,
 			Synchrocheck: true, Interlock: true, Patience: c.config.operateTimeout(),
 		})
+		if err == nil && change.Number != nil {
+			acsi.Settle(ctx, time.Now().Add(acsi.SettleTime), func() bool {
+				status, err := c.Read(ctx, change.ReadBack)
+				return err != nil || status[0].Number == nil || *status[0].Number == *change.Number
+			})
+		}
+		return err
 	}
 	return change, err
 }

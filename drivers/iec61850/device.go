@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"nadir/drivers/iec61850/internal/acsi"
@@ -37,6 +38,14 @@ type Device struct {
 	changed chan struct{}
 	reports *reportWatch // nil without reports
 	goose   *gooseWatch  // nil without GOOSE
+	// awaited holds, for each point, the last operation if it has not been read back.
+	awaited []atomic.Pointer[outcome]
+}
+
+// outcome is the value that a control's status should take, and by when.
+type outcome struct {
+	value    float64
+	deadline time.Time
 }
 
 // Open returns a device that connects when it is first used, and again whenever it must.
@@ -48,6 +57,7 @@ func Open(name string, c Config, m *Map, o Options) (*Device, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	d := &Device{name: name, config: c, now: o.Now, points: m.prepare(c.IED), infos: m.Infos(), changed: make(chan struct{}, 1)}
+	d.awaited = make([]atomic.Pointer[outcome], len(d.points))
 	o.Log = o.Log.With("device", name)
 	if c.Report != nil && !c.ReadOnly {
 		d.reports = newReportWatch(c, o, d.wake)
@@ -161,8 +171,9 @@ func (d *Device) place(name site.Point, err error) error {
 	return fmt.Errorf("%s: %s: %w", d.name, name, err)
 }
 
-// Read reads one point from the device, never from a report or from GOOSE.
-func (d *Device) Read(ctx context.Context, name site.Point) (site.Reading, error) {
+// Read reads one point from the device, never from a report or from GOOSE. Straight after
+// a control it gives the status a quarter of a second to follow, as devices answer before they act.
+func (d *Device) Read(ctx context.Context, name site.Point) (r site.Reading, err error) {
 	i, err := d.index(name)
 	if err != nil {
 		return unusable(site.Bad, d.now()), d.place(name, err)
@@ -170,16 +181,24 @@ func (d *Device) Read(ctx context.Context, name site.Point) (site.Reading, error
 	if i >= len(d.points) {
 		return d.ownReading(name, d.now()), nil
 	}
+	want := cmp.Or(d.awaited[i].Swap(nil), &outcome{})
+	acsi.Settle(ctx, want.deadline, func() bool {
+		r, err = d.read(ctx, i)
+		return err != nil || r.Value == want.value
+	})
+	return r, d.place(name, err)
+}
+
+func (d *Device) read(ctx context.Context, i int) (site.Reading, error) {
 	a, err := d.link.get(ctx)
 	var values []mms.Data
 	if err == nil {
 		values, err = a.Read(ctx, a.bindings[i].query)
 	}
 	if err != nil {
-		return failedReading(err, d.now()), d.place(name, err)
+		return failedReading(err, d.now()), err
 	}
-	r, err := a.bindings[i].reading(values, d.now())
-	return r, d.place(name, err)
+	return a.bindings[i].reading(values, d.now())
 }
 
 // Quantize returns the value that the device would hold after Write(value), or site.ErrOutOfRange. It sends nothing.
@@ -210,7 +229,7 @@ func (d *Device) write(ctx context.Context, name site.Point, value float64) erro
 	case d.config.ReadOnly:
 		return fmt.Errorf("the connection is %w", site.ErrReadOnly)
 	}
-	raw, _, err := d.points[i].quantize(value)
+	raw, held, err := d.points[i].quantize(value)
 	if err != nil {
 		return err
 	}
@@ -223,7 +242,10 @@ func (d *Device) write(ctx context.Context, name site.Point, value float64) erro
 		return b.err
 	}
 	if b.class.Control {
-		return d.operate(ctx, a, b.point, raw)
+		if err = d.operate(ctx, a, b.point, raw); err == nil {
+			d.awaited[i].Store(&outcome{held, time.Now().Add(acsi.SettleTime)})
+		}
+		return err
 	}
 	leaves, values := make([]mms.Name, len(b.objects)), make([]mms.Data, len(b.objects))
 	for i, o := range b.objects {

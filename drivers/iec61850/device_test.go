@@ -127,6 +127,23 @@ func TestControlModelsAndTheirRefusals(t *testing.T) {
 	}
 }
 
+func TestReadBackWaitsForAStatusThatTrails(t *testing.T) {
+	r := newRig(t, builtin("governor"))
+	d := r.open()
+	// The wait is by the wall clock, so a machine that stalls may need another try.
+	eventually(t, "a read-back outlasts the lag", func() bool {
+		if err := d.Write(t.Context(), "run", 0); err != nil {
+			t.Fatal(err)
+		}
+		r.with(func() { r.lag = 2 })
+		return must(d.Read(t.Context(), "run")).Value == 0
+	})
+	r.with(func() { r.lag = 1 })
+	if got := must(d.Read(t.Context(), "run")).Value; got != 1 {
+		t.Error("a read that follows no write did not give what the device said")
+	}
+}
+
 func TestQualityIsPerPoint(t *testing.T) {
 	r := newRig(t, builtin("governor"))
 	r.with(func() {

@@ -113,7 +113,8 @@ func TestBuiltinMapsHoldWhatTheModbusOnesHold(t *testing.T) {
 			for _, info := range ours.Points() {
 				a, errA := ours.Quantize(info.Name, v)
 				b, errB := theirs.Quantize(info.Name, v)
-				if got[info.Name].Value != want[info.Name].Value || (errA == nil) != (errB == nil) || errA == nil && a != b {
+				setting := info.Writable && info.Name != site.PointRun // which is 0 or 1, and nothing between
+				if got[info.Name].Value != want[info.Name].Value || setting && ((errA == nil) != (errB == nil) || a != b) {
 					rt.Fatalf("%s %s: reads %v and %v, holds %v (%v) and %v (%v)", name, info.Name, got[info.Name].Value, want[info.Name].Value, a, errA, b, errB)
 				}
 			}

@@ -29,6 +29,8 @@ type plant struct {
 	refusal  error
 	unlinked bool
 	elapsed  time.Duration
+	// lag is how many more reads of run still give the opposite of its value.
+	lag int
 }
 
 func newPlant() *plant {
@@ -67,6 +69,9 @@ func (p *plant) Get(name site.Point) (r site.Reading) {
 		r = site.Reading{Value: p.values[name], Quality: site.Good, Time: epoch.Add(p.elapsed)}
 		if q, ok := p.quality[name]; ok {
 			r.Quality = q
+		}
+		if name == "run" && p.lag > 0 {
+			r.Value, p.lag = 1-r.Value, p.lag-1
 		}
 	})
 	return r
@@ -225,7 +230,7 @@ type chunk struct {
 }
 
 func (r *rig) tap() *wire {
-	listener, target := must(net.Listen("tcp", "127.0.0.1:0")), r.server.Addr()
+	listener, target := must(net.Listen("tcp", "127.0.0.1:0")), r.config.Address()
 	w := &wire{listener: listener}
 	r.aim(listener.Addr().String())
 	r.t.Cleanup(w.refuse)

@@ -40,14 +40,15 @@ type Cause int64
 
 // The causes that are told apart.
 const (
-	NotSupported      Cause = 1
-	BlockedByLocal    Cause = 2
-	BlockedByMode     Cause = 8
-	BlockedByProcess  Cause = 9
-	NotSelected       Cause = 18
-	AlreadySelected   Cause = 19
-	InconsistentValue Cause = 26
-	LockedByOther     Cause = 27
+	NotSupported       Cause = 1
+	BlockedByLocal     Cause = 2
+	BlockedByMode      Cause = 8
+	BlockedByProcess   Cause = 9
+	AlreadyInExecution Cause = 12
+	NotSelected        Cause = 18
+	AlreadySelected    Cause = 19
+	InconsistentValue  Cause = 26
+	LockedByOther      Cause = 27
 )
 
 var causeNames = [...]string{
@@ -166,8 +167,14 @@ func (c *Client) Operate(ctx context.Context, ctl Control, cmd Command) error {
 	c.mu.Unlock()
 
 	oper := ctl.fill(cmd, op.number, true)
-	if err := c.choose(ctx, ctl, oper); err != nil {
-		return fmt.Errorf("select: %w", c.explain(op, err))
+	var err error
+	// A select changes nothing, so it can be repeated while the last operation is being wound up.
+	Settle(ctx, time.Now().Add(SettleTime), func() bool {
+		err = c.explain(op, c.choose(ctx, ctl, oper))
+		return !errors.Is(err, AlreadyInExecution)
+	})
+	if err != nil {
+		return fmt.Errorf("select: %w", err)
 	}
 	if err := c.Set(ctx, ctl.object.Child("Oper"), oper); err != nil {
 		err = c.explain(op, err)
@@ -180,7 +187,6 @@ func (c *Client) Operate(ctx context.Context, ctl Control, cmd Command) error {
 	if !ctl.Model.Enhanced() {
 		return nil
 	}
-	var err error
 	select {
 	case err = <-op.ended:
 		if err != nil {
@@ -216,8 +222,9 @@ func (c *Client) explain(op *operation, err error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if op.cause != nil && errors.Is(err, site.ErrRefused) {
-		return op.cause
+		err = op.cause
 	}
+	op.cause = nil
 	return err
 }
 

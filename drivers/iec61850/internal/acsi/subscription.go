@@ -20,7 +20,9 @@ const (
 	ownDataSet = "Nadir"
 )
 
-var errInUse = fmt.Errorf("%w: it is reserved or enabled by another association", site.ErrRefused)
+func inUse() error {
+	return fmt.Errorf("%w: it is reserved or enabled by another association", site.ErrRefused)
+}
 
 // Subscription is a wish for the reports of one control block. It outlives
 // associations, so that a buffered block resumes where it stopped.
@@ -100,12 +102,12 @@ func (s *Subscription) enable(ctx context.Context, c *Client, b controlBlock, ou
 	set := func(attribute string, d mms.Data) error { return c.Set(ctx, b.name.Child(attribute), d) }
 	// A device that has not noticed the end of our last association may let us stop its block.
 	if b.get("RptEna").Int != 0 && (!ours || set("RptEna", mms.Bool(false)) != nil) {
-		return errInUse
+		return inUse()
 	}
 	switch {
 	case b.has("Resv"):
 		if set("Resv", mms.Bool(true)) != nil {
-			return errInUse
+			return inUse()
 		}
 		defer func() {
 			if err != nil {

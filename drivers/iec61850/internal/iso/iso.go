@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"syscall"
 
 	"nadir/drivers/iec61850/internal/ber"
 	"nadir/drivers/iec61850/internal/cotp"
@@ -41,6 +42,9 @@ type Conn struct {
 // Associate opens an association that carries MMS's initiate request, and returns the response to that.
 func Associate(rw io.ReadWriter, to Address, initiate []byte) (*Conn, []byte, error) {
 	transport, err := cotp.Connect(rw, to.TSelector)
+	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
+		return nil, nil, errors.New("the device closed the connection at once; it may take no more clients, or expect TLS")
+	}
 	if err != nil {
 		return nil, nil, err
 	}
