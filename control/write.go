@@ -71,6 +71,9 @@ func (g *Gateway) write(ctx context.Context, u *unit, p site.Point, value float6
 		g.opt.Store.Intend(g.now.UTC(), w)
 	}
 	g.counters.Writes++
+	// However long the driver would wait, one device must not starve the others of their heartbeats.
+	ctx, cancel := context.WithTimeout(ctx, site.Seconds((g.site.Control.FallbackAfterS-g.site.Control.HeartbeatS)/2))
+	defer cancel()
 	var back float64
 	if err = u.device.Write(ctx, p, encoded); err == nil {
 		back, err = g.readBack(ctx, u, p, encoded)
