@@ -95,20 +95,20 @@ func ChangeMW(samples []site.Sample, i int) float64 {
 // Largest finds the step with the largest change among those from sample from
 // up to sample to. Without a known change, it is the first, with a size of 0.
 func Largest(samples []site.Sample, from, to int) (index int, sizeMW float64) {
-	index = from
+	index, sizeMW = from, -1
 	for i := from; i < to; i++ {
 		if size := math.Abs(ChangeMW(samples, i)); size > sizeMW {
 			index, sizeMW = i, size
 		}
 	}
-	return index, sizeMW
+	return index, max(0, sizeMW)
 }
 
 // Exceeds reports whether a change passes a bound by more than rounding.
 func Exceeds(changeMW, boundMW float64) bool { return math.Abs(changeMW) > boundMW*(1+1e-6)+1e-9 }
 
-// Train installs a new model in f if one is due, and waits for it.
-func Train(ctx context.Context, f *forecast.Forecaster) error {
+// trainIfDue installs a new model in f if one is due, and waits for it.
+func trainIfDue(ctx context.Context, f *forecast.Forecaster) error {
 	job, due := f.Training()
 	if !due {
 		return ctx.Err()
@@ -159,7 +159,7 @@ func Run(ctx context.Context, o Options) (*Result, error) {
 	for i := third - 1; i < len(samples); i++ {
 		f.Observe(samples[i])
 		if err = ctx.Err(); o.Retrain {
-			err = Train(ctx, f)
+			err = trainIfDue(ctx, f)
 		}
 		if err != nil {
 			return nil, err

@@ -1,6 +1,7 @@
 package hindcast
 
 import (
+	"io"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -92,6 +93,17 @@ func TestGapsAreCountedAndNotScored(t *testing.T) {
 	}
 	if err := r.Page(nil).Write(&html); err != nil || strings.Contains(html.String()+text.String(), "NaN") {
 		t.Errorf("the output holds NaN (%v)", err)
+	}
+}
+
+func TestConstantLoadThatResumesAfterAGap(t *testing.T) {
+	o := options(90, func(int) float64 { return 30 })
+	for i := 28; i < 40; i++ {
+		o.Samples[i].LoadMW = math.NaN()
+	}
+	r := run(t, o)
+	if err := r.Print(io.Discard); err != nil || r.Methods != (Methods{}) || r.ScoredSteps != 49 {
+		t.Errorf("%v, %+v", err, r)
 	}
 }
 

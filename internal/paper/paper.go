@@ -85,9 +85,9 @@ func (r *Result) Print(w io.Writer) error {
 
 // Page is the report, with the plots that answer to the paper's figures 3 to 6.
 func (r *Result) Page(facts []report.Fact) report.Page {
-	verdict := report.Verdict{Tone: report.Good, Label: "ALL CLAIMS HOLD", Text: r.Note}
+	verdict := report.Verdict{Tone: report.Good, Label: "ALL CHECKS HOLD", Text: r.Note}
 	if !r.Passed {
-		verdict.Tone, verdict.Label = report.Bad, "A CLAIM FAILS"
+		verdict.Tone, verdict.Label = report.Bad, "A CHECK FAILS"
 	}
 	sections := []report.Section{
 		{Title: "Claims", Blocks: []report.Block{r.checksTable()}},

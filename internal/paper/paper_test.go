@@ -38,9 +38,9 @@ func TestThePapersExperiments(t *testing.T) {
 			t.Errorf("drew %g MWh; droop gives %g, and the bound is %g", with.BatteryMWh, steadyMWh, r.Step.EnergyBoundMWh)
 		}
 	})
-	t.Run("lag deepens the nadir, and a verified plan holds", func(t *testing.T) {
-		if lag, verified := r.Step.WithLag, r.Step.Verified; lag.NadirHz >= with.NadirHz || verified.NadirHz < 48.5 {
-			t.Errorf("nadir %g Hz with lag, %g Hz verified", lag.NadirHz, verified.NadirHz)
+	t.Run("lag deepens the nadir", func(t *testing.T) {
+		if lag := r.Step.WithLag; lag.NadirHz > with.NadirHz-0.1 {
+			t.Errorf("nadir %g Hz with lag, %g Hz without", lag.NadirHz, with.NadirHz)
 		}
 	})
 	t.Run("II breaks the energy bound where III does not", func(t *testing.T) {

@@ -29,9 +29,8 @@ type StepResult struct {
 	// TurbineAlone and WithBattery are the paper's two cases, in its ideal model, at one turbine droop.
 	TurbineAlone StepCase `json:"turbine_alone"`
 	WithBattery  StepCase `json:"with_battery"`
-	// WithLag is the second case in the detailed model, and Verified is a plan made for that model.
-	WithLag  StepCase `json:"with_lag"`
-	Verified StepCase `json:"verified"`
+	// WithLag is the second case in the detailed model.
+	WithLag StepCase `json:"with_lag"`
 	// EnergyBoundMWh is what the second case's frequency service may draw in one planning step.
 	EnergyBoundMWh float64 `json:"energy_bound_mwh"`
 
@@ -55,25 +54,21 @@ type StepCase struct {
 func runStep(ctx context.Context, s site.Site) (*StepResult, error) {
 	s.Generators = s.Generators[:1]
 	r := &StepResult{StepMW: stepPU * s.Generators[0].RatedMW, limits: s.Limits}
-	planned, err := planStep(ctx, s, r.StepMW, false)
-	if err != nil {
-		return nil, err
-	}
-	verified, err := planStep(ctx, s, r.StepMW, true)
+	planned, err := planStep(ctx, s, r.StepMW)
 	if err != nil {
 		return nil, err
 	}
 	alone := planned
 	alone.Battery = nil
 	r.TurbineAlone, r.WithBattery = respond(s, alone, r.StepMW, true), respond(s, planned, r.StepMW, true)
-	r.WithLag, r.Verified = respond(s, planned, r.StepMW, false), respond(s, verified, r.StepMW, false)
+	r.WithLag = respond(s, planned, r.StepMW, false)
 	r.EnergyBoundMWh = s.Security.Lambda * planned.Battery.SOC * s.Battery.CapacityMWh
 	return r, nil
 }
 
 // planStep has method III choose droop and inertia for one turbine in the middle of its range.
-func planStep(ctx context.Context, s site.Site, stepMW float64, verify bool) (optimizer.Step, error) {
-	s.Security.Frequency, s.Security.EnergyBound, s.Security.VerifyDynamics = true, true, verify
+func planStep(ctx context.Context, s site.Site, stepMW float64) (optimizer.Step, error) {
+	s.Security.Frequency, s.Security.EnergyBound, s.Security.VerifyDynamics = true, true, false
 	curve := s.Generators[0].FuelCurve
 	p := optimizer.NewProblem(s)
 	p.Generators[0].Online, p.Battery.SOC = true, storedSOC
@@ -130,7 +125,7 @@ type namedCase struct {
 func (r *StepResult) cases() []namedCase {
 	return []namedCase{
 		{r.TurbineAlone, "turbine alone", report.Grey}, {r.WithBattery, "with battery", report.Black},
-		{r.WithLag, "same, with lag", report.Orange}, {r.Verified, "verified, with lag", report.Blue},
+		{r.WithLag, "same, with lag", report.Orange},
 	}
 }
 
@@ -145,7 +140,7 @@ func (r *StepResult) table() report.Table {
 	table := report.Table{
 		Header: []string{"case", "droop %", "battery droop %", "battery H s", "nadir Hz", "steady Hz", "RoCoF Hz/s"},
 		Caption: "The first two cases are the paper's, in its model without lags. The third puts the same settings in the detailed model, " +
-			"and the fourth is planned for that model; their RoCoF is averaged over the site's window.",
+			"where RoCoF is averaged over the site's window.",
 	}
 	for _, c := range r.cases() {
 		table.Rows = append(table.Rows, report.Cells(c.name, droop(c.TurbineDroopPct), droop(c.BatteryDroopPct),
