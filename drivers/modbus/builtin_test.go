@@ -2,6 +2,9 @@ package modbus_test
 
 import (
 	"errors"
+	"fmt"
+	"os"
+	"strings"
 	"testing"
 
 	"nadir/drivers/modbus"
@@ -61,5 +64,16 @@ func TestBuiltinDroopCanBeNoneButNotZero(t *testing.T) {
 	}
 	if _, err := modbus.Serve("127.0.0.1:0", 1, builtin(t, "sunspec"), values); err == nil {
 		t.Error("a SunSpec map was served")
+	}
+}
+
+func TestTheManualListsEachBuiltinPoint(t *testing.T) {
+	manual := string(must(os.ReadFile("../../docs/register-maps.md"))(t))
+	for _, name := range []string{"governor", "pcs", "wind", "loadbank", "meter"} {
+		for _, p := range builtin(t, name).Points {
+			if row := fmt.Sprintf("| %s | `%s` | %s |", p.Address, p.Name, p.Type); !strings.Contains(manual, row) {
+				t.Errorf("%s: no row %s", name, row)
+			}
+		}
 	}
 }

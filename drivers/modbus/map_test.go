@@ -1,9 +1,11 @@
 package modbus_test
 
 import (
+	"os"
 	"strings"
 	"testing"
 
+	"nadir/control"
 	"nadir/drivers/modbus"
 	"nadir/internal/config"
 	"nadir/internal/yamlfile"
@@ -114,4 +116,12 @@ func FuzzMap(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestTheManualsExampleIsAMap(t *testing.T) {
+	_, example, _ := strings.Cut(string(must(os.ReadFile("../../docs/modbus.md"))(t)), "```yaml\nversion: 1\n")
+	example, _, _ = strings.Cut(example, "```")
+	if err := control.CheckPoints(site.KindGenerator, must(loadMap(t, "version: 1\n"+example))(t).Infos()); err != nil {
+		t.Error(err)
+	}
 }
