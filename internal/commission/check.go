@@ -98,9 +98,12 @@ func Check(ctx context.Context, cfg *config.File, devices map[string]control.Dev
 }
 
 func (d *DeviceSheet) check(ctx context.Context, s site.Site, device control.Device, writeOnly map[site.Point]bool) {
-	infos := slices.DeleteFunc(slices.Clone(device.Points()), func(info site.PointInfo) bool { return writeOnly[info.Name] })
-	values := readPoints(ctx, d.Name, device, infos)
 	expected := expectations(s, site.Unit{Name: d.Name, Kind: d.Kind})
+	// The gateway reads its own points back, so those must fail if they are write-only.
+	infos := slices.DeleteFunc(slices.Clone(device.Points()), func(info site.PointInfo) bool {
+		return writeOnly[info.Name] && expected[info.Name] == nil
+	})
+	values := readPoints(ctx, d.Name, device, infos)
 	for i, v := range values {
 		if v.Quality == site.NoLink {
 			d.Verdict, d.Error = Failed, cmp.Or(v.Cause, "no answer")

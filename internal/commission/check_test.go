@@ -101,6 +101,7 @@ func TestCheckNamesTheLikelyMistake(t *testing.T) {
 		{mistake{"bess", "power_mw", nil, func(p *modbus.Point) { p.Type = modbus.Uint32 }}, commission.Failed, "wrong type: it would read -4 with type: int32"},
 		{mistake{"bess", "power_mw", nil, scale(-0.001)}, commission.Warned, "wrong sign: the site's powers would add up if it read -4"},
 		{mistake{"wind", "power_mw", nil, scale(1e-6)}, commission.Warned, "off by 1000: the site's powers would add up if it read 10"},
+		{mistake{"gt1", "run", nil, func(p *modbus.Point) { p.Access = modbus.WriteOnly }}, commission.Failed, "run: the point is write-only"},
 		{mistake{"gt1", "state", new(17.0), nil}, commission.Failed, "give the point an enum"},
 		{mistake{"gt1", "alive", new(5.0), nil}, commission.Failed, "alive: stood still"},
 		{mistake{"gt1", "remote", new(0.0), nil}, commission.Warned, "local mode"},

@@ -88,7 +88,7 @@ func Import(path string, o Options) (Result, error) {
 	if err := o.check(); err != nil {
 		return Result{}, err
 	}
-	o.File.Expect = expectedHeadings()
+	o.File.Expect, o.File.OneHeading = expectedHeadings(), true
 	t, err := table.Open(path, o.File)
 	if err != nil {
 		return Result{}, err
