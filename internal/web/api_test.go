@@ -105,4 +105,11 @@ func TestWritesAreTheNewestWithoutHeartbeats(t *testing.T) {
 	if len(writes) != keptWrites || writes[0].ID != 2*keptWrites-1 || writes[keptWrites-1].ID != keptWrites {
 		t.Errorf("got %+v", writes)
 	}
+	for id, result := range []control.WriteResult{control.WriteVerified, control.WriteFailed, control.WriteVerified} {
+		r.Event(control.Event{Kind: control.EventWrite, Write: &control.Write{ID: int64(id), Point: site.PointSetpointMW, Result: result}})
+	}
+	writes = decode[struct{ Writes []timedWrite }](t, r.request("GET /api/v1/writes", "")).Writes
+	if writes[0].ID != 2 || writes[1].ID != 1 || writes[2].Point != site.PointDroopPct {
+		t.Errorf("got %+v; want the last verified setpoint, and the failed one", writes[:3])
+	}
 }

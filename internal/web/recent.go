@@ -41,7 +41,8 @@ type recent struct {
 	writes []timedWrite
 }
 
-// Event keeps the latest writes, but for heartbeats.
+// Event keeps the latest writes, but for heartbeats. Setpoints are trimmed every
+// few seconds, so a verified one replaces the last for the same device and reason.
 func (s *Server) Event(e control.Event) {
 	if e.Write == nil || e.Write.Point == site.PointHeartbeat {
 		return
@@ -49,7 +50,16 @@ func (s *Server) Event(e control.Event) {
 	r := &s.recent
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if isRoutine(*e.Write) {
+		r.writes = slices.DeleteFunc(r.writes, func(w timedWrite) bool {
+			return isRoutine(w.Write) && w.Device == e.Write.Device && w.Reason == e.Write.Reason
+		})
+	}
 	r.writes = append(r.writes[max(0, len(r.writes)+1-keptWrites):], timedWrite{e.Time.UTC(), *e.Write})
+}
+
+func isRoutine(w control.Write) bool {
+	return w.Point == site.PointSetpointMW && w.Result == control.WriteVerified
 }
 
 // Cycle extends the trend, and notes that the gateway is alive.

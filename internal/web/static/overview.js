@@ -11,19 +11,19 @@ export function header(view) {
   const { site, time, mode, state, in_command, alarms, proposal } = view.status;
   const active = (alarms ?? []).filter((a) => a.active), unseen = (alarms ?? []).filter((a) => !a.acknowledged_by).length;
   const worst = active.some((a) => a.severity === "critical") ? "tag critical" : active.length > 0 && "tag warning";
+  const counts = [active.length > 0 && `${active.length} alarm${active.length > 1 ? "s" : ""}`, unseen > 0 && `${unseen} to acknowledge`].filter(Boolean);
   return [
-    h("h1", {}, h("span", {}, "Nadir "), site),
-    h("time", {}, `${time.slice(0, 10)} ${clock(time)} UTC`),
+    h("h1", {}, h("span", { class: "optional" }, "Nadir "), site),
+    h("time", {}, h("span", { class: "optional" }, time.slice(0, 10) + " "), `${clock(time)} UTC`),
     h("span", { class: "modes", role: "group", "aria-label": "Mode" },
       ["observe", "advise", "control"].map((m) => actionButton(view, "setMode", m, capital(m), { "aria-pressed": String(m === mode) }))),
     h("span", { id: "state" },
       !view.live ? tag("doubt", "State unknown") : state === "normal" ? "Normal" : tag(state === "fall-back" ? "critical" : "warning", capital(state)),
       view.live && (in_command ? " · in command" : " · not in command")),
     h("span", { class: "spacer" }),
-    proposal && h("a", { href: "#plan", class: "tag request" }, "A plan awaits approval"),
-    h("a", { href: "#alarms", class: worst },
-      active.length === 0 ? (view.live ? "No alarms" : "Alarms unknown") : `${active.length} alarm${active.length > 1 ? "s" : ""}`, unseen > 0 && `, ${unseen} to acknowledge`),
-    h("span", { id: "who" }, view.user ? `${view.user} (${view.role})` : "View only"),
+    proposal && h("a", { href: "#plan", class: "tag request" }, "Plan to approve"),
+    h("a", { href: "#alarms", class: worst }, counts.join(" · ") || (view.live ? "No alarms" : "Alarms unknown")),
+    h("span", { id: "who" }, view.user, view.role !== "operator" && (view.user ? " (view only)" : "View only")),
     view.user ? h("button", { type: "button", "data-action": "signOut" }, "Sign out") : signIn,
   ];
 }

@@ -1,7 +1,7 @@
 // The plan, and the proposal that awaits approval.
 
 import { h } from "./dom.js";
-import { actionButton, capital, clock, fixed, heading, mw, tag } from "./parts.js";
+import { actionButton, clock, fixed, heading, mw, tag } from "./parts.js";
 /** @import {Content, Plan, Step, View} from "./types.js" */
 
 /** Powers below this are the solver's rounding. */
@@ -38,7 +38,7 @@ function steps(view, record) {
         row("Load step to hold", (_, i) => mw(record.problem.disturbance_mw?.[i] ?? 0)),
         coming.some((s) => s.response) && row("Predicted nadir, Hz", (s) => s.response && fixed(s.response.nadir_hz, 2)),
         ifAny("Not secured", "unsecured_mw", true), ifAny("Load shed", "shed_mw", true), ifAny("Surplus", "surplus_mw", true)))),
-    now.binding && h("p", { class: "note" }, capital(now.binding.join("; ")) + "."),
+    now.binding && h("p", { class: "note" }, "Now: " + now.binding.join("; ") + "."),
   ];
 }
 

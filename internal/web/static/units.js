@@ -76,8 +76,8 @@ function device(unit) {
   return h("details", { "data-key": unit.name },
     h("summary", {}, h("b", {}, unit.name), " ",
       trouble(unit) ?? (doubtful > 0 ? tag("doubt", `${doubtful} of ${rows.length} points doubtful`) : "healthy"),
-      h("span", { class: "muted" }, ` · ${words(unit.kind)}`, good(unit.points?.in_fallback) === 1 && " · on its fall-back settings", unit.error && ` · ${unit.error}`)),
-    table(["Point", "#Value", "Unit", "Quality", "Read at"], rows));
+      h("span", { class: "muted" }, ` · ${words(unit.kind)}`, good(unit.points?.in_fallback) === 1 && " · in fall-back", unit.error && ` · ${unit.error}`)),
+    h("div", { class: "scroll" }, table(["Point", "#Value", "Unit", "Quality", "Read at"], rows)));
 }
 
 /** @param {View} view @returns {Content} */
