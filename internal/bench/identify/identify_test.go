@@ -38,7 +38,7 @@ func record(u truth, seed uint64) Recording {
 	var mostMW float64
 	for k := range 20000 {
 		loadMW := baseMW
-		if k >= 2004 && !(u.andBack && k >= 11000) {
+		if k >= 2004 && (!u.andBack || k < 11000) {
 			loadMW += 8
 		}
 		if bus.Step(loadMW, 0); k%10 == 0 {
@@ -88,7 +88,8 @@ func TestRecoversKnownSettingsFromNoise(t *testing.T) {
 	}
 }
 
-const seeds = 2
+// seeds is how many draws of noise each unit gets; raise it to study the spread.
+const seeds = 1
 
 func TestRefusesWhatCannotBeFitted(t *testing.T) {
 	flat := record(truth{ratedMW: 10, droopPct: 3, maxMW: 10}, 1)

@@ -112,11 +112,13 @@ func (c *coupling) counts() *GatewayCounts {
 }
 
 // Close stops the gateway and the servers.
-func (c *coupling) Close() error {
+func (c *coupling) Close() (err error) {
 	if c.ended != nil {
 		c.cancel()
 		close(c.over)
-		<-c.ended
+		if err = <-c.ended; errors.Is(err, errRunOver) {
+			err = nil
+		}
 	}
-	return errors.Join(c.gateway.Close(), c.served.Close())
+	return errors.Join(err, c.gateway.Close(), c.served.Close())
 }
