@@ -49,6 +49,7 @@ The exit status is 1 if the unit does not deliver what was written, or fits no s
 	flags.Float64Var(&f.plate.NominalHz, "nominal-hz", 0, "nominal frequency in `Hz` (default: the site's, or the nearer of 50 and 60)")
 	flags.Float64Var(&f.plate.MinMW, "min-mw", 0, "lower power limit in `MW`, if the unit reached it")
 	flags.Float64Var(&f.plate.MaxMW, "max-mw", 0, "upper power limit in `MW`, if the unit reached it")
+	flags.Float64Var(&f.plate.LagS, "lag-s", 0, "take the lag as these `seconds`; a short one is hard to tell from inertia under noise")
 	flags.Float64Var(&f.written.DroopPct, "droop-pct", 0, "the droop that was written, in `percent` (default: from a run's CSV)")
 	flags.Float64Var(&f.written.InertiaS, "inertia-s", 0, "the inertia that was written, in `seconds` (default: from a run's CSV, or a generator's in the site file)")
 	flags.Float64Var(&f.written.ErrorPct, "tolerance-pct", 10, "how many `percent` a delivered value may lie from the written one")
@@ -66,6 +67,7 @@ func (f *hilIdentifyFlags) run(cmd *cobra.Command, path string) error {
 	var c site.Checks
 	c.Within("--rated-mw", plate.RatedMW, 1e-6, 1e5)
 	c.Within("--nominal-hz", plate.NominalHz, 0, 1000)
+	c.Within("--lag-s", plate.LagS, 0, 1000)
 	c.Within("--inertia-s", f.written.InertiaS, 0, 1000)
 	c.Within("--tolerance-pct", f.written.ErrorPct, 0.01, 100)
 	c.Require(!given("droop-pct") || f.written.DroopPct > 0, "--droop-pct", "must be above 0; no droop is inf")
@@ -132,7 +134,7 @@ func (f *hilIdentifyFlags) nameplate(given func(string) bool) (plate identify.Na
 		plate = identify.Nameplate{RatedMW: v[link.RatedMW], NominalHz: cfg.Limits.NominalHz, MinMW: v[link.LimitMinMW], MaxMW: v[link.LimitMaxMW]}
 	}
 	plate.RatedMW, plate.NominalHz = cmp.Or(f.plate.RatedMW, plate.RatedMW), cmp.Or(f.plate.NominalHz, plate.NominalHz)
-	if given("min-mw") {
+	if plate.LagS = f.plate.LagS; given("min-mw") {
 		plate.MinMW = f.plate.MinMW
 	}
 	if given("max-mw") {

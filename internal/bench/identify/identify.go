@@ -35,6 +35,8 @@ type Nameplate struct {
 	RatedMW, NominalHz float64
 	// MinMW and MaxMW are its power limits. If they are equal, it has none.
 	MinMW, MaxMW float64
+	// LagS, if above 0, is taken as known.
+	LagS float64
 }
 
 // Value is an estimate with its standard error.
@@ -106,6 +108,7 @@ type data struct {
 	noiseX, noiseMW    float64
 	swingX, swingMW    float64
 	minMW, maxMW       float64
+	knownLagS          float64
 	smoothS            float64
 	impulse, scratchMW []float64
 	// kinks are the samples at which the frequency turns so sharply that they have no RoCoF.
@@ -129,7 +132,7 @@ func prepare(r Recording, n Nameplate) (*data, error) {
 	if middle := median(slices.Clone(x)); math.Abs(middle-1) > 0.1 {
 		return nil, fmt.Errorf("the frequency is about %.4g, which is far from the nominal %g Hz", middle*n.NominalHz, n.NominalHz)
 	}
-	d := &data{startS: timeS[0], minMW: n.MinMW, maxMW: n.MaxMW}
+	d := &data{startS: timeS[0], minMW: n.MinMW, maxMW: n.MaxMW, knownLagS: n.LagS}
 	if n.MinMW == n.MaxMW {
 		d.minMW, d.maxMW = math.Inf(-1), math.Inf(1)
 	}

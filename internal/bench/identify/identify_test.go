@@ -15,8 +15,8 @@ type truth struct {
 	ratedMW, droopPct, deadBandHz, lagS, delayS, inertiaS float64
 	following                                             bool
 	maxMW                                                 float64
-	// andBack takes the load off again half way. weakBand marks a single step that barely shows the dead band.
-	andBack, weakBand bool
+	// andBack takes the load off again half way.
+	andBack bool
 }
 
 // record puts the unit on a bus with two turbines, steps the load, and measures
@@ -57,7 +57,7 @@ func record(u truth, seed uint64) Recording {
 
 func TestRecoversKnownSettingsFromNoise(t *testing.T) {
 	for name, u := range map[string]truth{
-		"turbine, one step":     {ratedMW: 20.2, droopPct: 5, deadBandHz: 0.05, lagS: 2.25, inertiaS: 4, maxMW: 22, weakBand: true},
+		"turbine, one step":     {ratedMW: 20.2, droopPct: 5, deadBandHz: 0.05, lagS: 2.25, inertiaS: 4, maxMW: 22},
 		"turbine, and back":     {ratedMW: 20.2, droopPct: 5, deadBandHz: 0.05, lagS: 2.25, inertiaS: 4, maxMW: 22, andBack: true},
 		"delayed turbine":       {ratedMW: 20.2, droopPct: 12, deadBandHz: 0.1, lagS: 1.2, delayS: 0.4, inertiaS: 3, maxMW: 22},
 		"saturating turbine":    {ratedMW: 20.2, droopPct: 4, deadBandHz: 0.1, lagS: 2.25, inertiaS: 4, maxMW: 6},
@@ -75,9 +75,7 @@ func TestRecoversKnownSettingsFromNoise(t *testing.T) {
 				want float64
 			}{{"droop", e.DroopPct(u.ratedMW), u.droopPct}, {"dead band", e.DeadBandHz, u.deadBandHz}, {"lag", e.LagS, u.lagS}, {"inertia", e.InertiaS, u.inertiaS}} {
 				t.Logf("%s: %s is off by %+.2f %%, stated ± %.2f %%", name, c.what, 100*(c.got.Value/c.want-1), 100*c.got.Error/c.want)
-				// Where the recording cannot give 5 %, the standard error must say so.
-				admitted := u.weakBand && c.what == "dead band" && math.Abs(c.got.Value-c.want) < 2*c.got.Error
-				if math.Abs(c.got.Value/c.want-1) > 0.05 && !admitted {
+				if math.Abs(c.got.Value/c.want-1) > 0.05 {
 					t.Errorf("%s, seed %d: %s is %+v, want %g within 5 %%", name, seed, c.what, c.got, c.want)
 				}
 			}
@@ -90,6 +88,28 @@ func TestRecoversKnownSettingsFromNoise(t *testing.T) {
 
 // seeds is how many draws of noise each unit gets; raise it to study the spread.
 const seeds = 1
+
+// One level of frequency cannot tell a dead band from a weaker droop, so the fit must not invent one.
+func TestAnInjectedStepGivesThePlainAnswer(t *testing.T) {
+	for seed := range uint64(4) {
+		random := rand.New(rand.NewPCG(seed, 2))
+		var r Recording
+		for k := range 600 {
+			atS, hz, mw := float64(k)/40, 50.0, 3.0
+			if atS > 2.01 {
+				hz, mw = 49.7, 3+1.2*(1-math.Exp(-(atS-2.01)/2.25))
+			}
+			r.TimeS, r.FrequencyHz, r.PowerMW = append(r.TimeS, atS), append(r.FrequencyHz, hz+0.002*random.NormFloat64()), append(r.PowerMW, mw+0.012*random.NormFloat64())
+		}
+		e, err := Fit(r, Nameplate{RatedMW: 10, NominalHz: 50})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if math.Abs(e.DroopPct(10).Value-5) > 0.05 || math.Abs(e.LagS.Value-2.25) > 0.05 || e.DeadBandHz.Value != 0 || e.InertiaS.Value != 0 {
+			t.Errorf("seed %d: droop %+v, lag %+v, dead band %+v, inertia %+v", seed, e.DroopPct(10), e.LagS, e.DeadBandHz, e.InertiaS)
+		}
+	}
+}
 
 func TestRefusesWhatCannotBeFitted(t *testing.T) {
 	flat := record(truth{ratedMW: 10, droopPct: 3, maxMW: 10}, 1)

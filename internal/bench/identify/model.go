@@ -20,9 +20,11 @@ const leadIn = 8
 // candidate is one guess at the unit.
 type candidate struct {
 	theta [parameters]float64
-	// following puts the inertia behind the lag, and filtered lets the fit move its filter.
-	following, filtered bool
-	cost                float64
+	// following puts the inertia behind the lag.
+	following bool
+	// held marks the parameters that a descent leaves as they are.
+	held [parameters]bool
+	cost float64
 }
 
 // respond fills out with the candidate's power under the frequency x.

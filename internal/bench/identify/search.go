@@ -12,6 +12,8 @@ const (
 	coarseSmoothS = 0.2
 	leastSmoothS  = 0.03
 	maxIterations = 40
+	// leastIndependent is the fewest independent samples that a smooth residual counts as.
+	leastIndependent = 30
 	// converged is the relative fall in cost below which a descent stops.
 	converged = 1e-6
 	// followingEdge is how much better the grid-following form must fit to be chosen.
@@ -28,7 +30,7 @@ func (d *data) search() candidate {
 		var grid []candidate
 		for _, delayS := range []float64{0, 0.2, 0.5, 1, 1.5, 2.5} {
 			for _, lagS := range []float64{0.05, 0.3, 1.5, 6} {
-				grid = append(grid, d.linear(candidate{theta: [parameters]float64{lag: lagS, delay: delayS}, following: following}))
+				grid = append(grid, d.linear(d.start([parameters]float64{lag: lagS, delay: delayS}, following)))
 			}
 		}
 		slices.SortStableFunc(grid, byCost)
@@ -37,7 +39,7 @@ func (d *data) search() candidate {
 		th := slices.MinFunc(ends, byCost).theta
 		for _, share := range []float64{0.05, 0.25} {
 			start := [parameters]float64{deadBand: share * d.swingX, lag: th[lag], delay: max(0, th[delay]-coarseSmoothS)}
-			ends = append(ends, d.descend(d.linear(candidate{theta: start, following: following})))
+			ends = append(ends, d.descend(d.linear(d.start(start, following))))
 		}
 		found = append(found, slices.MinFunc(ends, byCost))
 	}
@@ -52,11 +54,57 @@ func (d *data) search() candidate {
 	if best = forming; following.cost < followingEdge*forming.cost {
 		best = following
 	}
-	following.filtered = true
+	following.held[filter] = false
 	if filtered := d.descend(following); filtered.cost < filteredEdge*best.cost {
-		return filtered
+		best = filtered
 	}
-	return best
+	return d.simplify(best)
+}
+
+func (d *data) start(theta [parameters]float64, following bool) candidate {
+	c := candidate{theta: theta, following: following, held: [parameters]bool{filter: true, lag: d.knownLagS > 0}}
+	if c.held[lag] {
+		c.theta[lag] = d.knownLagS
+	}
+	return c
+}
+
+// simplify takes away the inertia, the delay and then the dead band unless the
+// recording shows them, since noise in one of these pulls the rest with it.
+func (d *data) simplify(c candidate) candidate {
+	r, held := make([]float64, len(d.x)), c.held
+	slack := 1 + significant*significant/d.independent(r, c)
+	for _, i := range []int{inertia, delay, deadBand} {
+		simpler := c
+		simpler.theta[i], simpler.held[i] = 0, true
+		simpler = d.descend(simpler)
+		// A false inertia can lower the cost through the noise that it is reckoned to pass, but not the plain misfit.
+		falseInertia := i == inertia && (!c.following && d.jumps() || d.plainCost(r, simpler) <= slack*d.plainCost(r, c))
+		if simpler.cost <= slack*c.cost || falseInertia {
+			c = simpler
+		}
+	}
+	c.held = held
+	return c
+}
+
+// jumps reports an injected step of frequency, which no machine's inertia could have answered.
+func (d *data) jumps() bool {
+	return slices.ContainsFunc(d.kinks, func(k int) bool { return math.Abs(d.x[k+1]-d.x[k-1]) > d.swingX/2 })
+}
+
+// plainCost is the cost of the coarse search.
+func (d *data) plainCost(r []float64, c candidate) float64 {
+	coarse := *d
+	coarse.coarse, coarse.smoothS = true, max(coarseSmoothS, d.stepS)
+	return coarse.residual(r, c)
+}
+
+// independent fills r with the candidate's residual, and returns how many independent samples that has.
+func (d *data) independent(r []float64, c candidate) float64 {
+	cost := d.residual(r, c)
+	correlation := clip(dot(r[1:], r[:len(r)-1])/max(cost, math.SmallestNonzeroFloat64), 0, 1)
+	return max(leastIndependent, float64(len(r))*(1-correlation)/(1+correlation))
 }
 
 func byCost(a, b candidate) int { return cmp.Compare(a.cost, b.cost) }
@@ -119,7 +167,7 @@ func (d *data) jacobian(c candidate, r []float64) [][]float64 {
 	for i, size := range [parameters]float64{d.swingMW, gain, gain, d.swingX, c.theta[lag] + 1, 1, 1} {
 		moved := c
 		moved.theta[i] += relative * size
-		if columns[i] = make([]float64, len(r)); i == filter && !c.filtered {
+		if columns[i] = make([]float64, len(r)); c.held[i] {
 			continue
 		}
 		d.residual(columns[i], moved)
@@ -133,11 +181,12 @@ func (d *data) jacobian(c candidate, r []float64) [][]float64 {
 // standardErrors linearises the fit, and counts only as many samples as the residual has independent ones.
 func (d *data) standardErrors(c candidate) (errs [parameters]float64) {
 	r := make([]float64, len(d.x))
-	cost := d.residual(r, c)
-	correlation := clip(dot(r[1:], r[:len(r)-1])/max(cost, math.SmallestNonzeroFloat64), 0, 1)
-	independent := max(parameters, float64(len(r))*(1-correlation)/(1+correlation))
-	system := newNormal(d.jacobian(c, r), r)
+	independent := d.independent(r, c)
+	cost, system := sumOfSquares(r), newNormal(d.jacobian(c, r), r)
 	for i := range errs {
+		if c.held[i] {
+			continue
+		}
 		clear(system.right)
 		system.right[i] = 1 / system.scale[i]
 		errs[i] = math.Sqrt(cost / independent * max(0, system.solve(1e-12)[i]))
