@@ -207,6 +207,14 @@ func TestEverySolverGivesTheSameCheckedCost(t *testing.T) {
 	}
 }
 
+func TestCBCSolvesWhatItsPreprocessingGetsWrong(t *testing.T) {
+	peer.Program(t, solverCBC)
+	p := randomProblem(5072 + 1<<32)
+	if got, want := mustSolve(t, p, Options{Solver: solverCBC}).Cost, mustSolve(t, p, Options{}).Cost; !sameCost(got, want) {
+		t.Errorf("CBC %.6f, built-in %.6f", got, want)
+	}
+}
+
 // python runs a script of testdata with a JSON document on each side.
 func python[In, Out any](t *testing.T, script string, in In) (out Out) {
 	t.Helper()

@@ -53,7 +53,10 @@ func parse(name string, text []byte) (optimizer.Problem, error) {
 	_ = d.document(reflect.ValueOf(new(optimizer.Problem)).Elem()) // it has just succeeded
 	var errs []error
 	for _, e := range err.(interface{ Unwrap() []error }).Unwrap() {
-		path := e.(*site.FieldError).Path
+		var path string
+		if field, ok := errors.AsType[*site.FieldError](e); ok {
+			path = field.Path
+		}
 		for path != "" && d.places[path] == 0 {
 			path = path[:max(0, strings.LastIndexAny(path, ".["))]
 		}

@@ -15,13 +15,15 @@ import (
 
 // CBC solves a model to a relative gap with the cbc program.
 func CBC(ctx context.Context, model *milp.Model, gap float64) (milp.Solution, error) {
-	j, err := newJob("cbc", model)
+	j, err := newJob(ctx, "cbc", model)
 	if err != nil {
 		return milp.Solution{}, err
 	}
 	defer j.close()
 	// The text solution has the status but only eight digits, so the values come from the binary one.
-	killed, err := j.run(ctx, modelFile, "-ratioGap", strconv.FormatFloat(gap, 'g', -1, 64), "-increment", "1e-7",
+	// With its preprocessing, CBC 2.10 calls a wrong solution optimal for about one model in a hundred.
+	// Without it, it may crash on a model that only its integers make infeasible, which is reported as a failure.
+	killed, err := j.run(ctx, modelFile, "-preprocess", "off", "-ratioGap", strconv.FormatFloat(gap, 'g', -1, 64), "-increment", "1e-7",
 		"-integerTolerance", "1e-8", "-timeMode", "elapsed", "-seconds", seconds(ctx), "-solve", "-solution", solutionFile, "-saveSolution", "values")
 	if killed || err != nil {
 		return milp.Solution{Bound: math.Inf(-1)}, err

@@ -61,7 +61,7 @@ func TestAtItsTimeLimitASolverGivesItsBestSolutionAndABound(t *testing.T) {
 
 func TestInfeasibleModelFinishesWithoutASolution(t *testing.T) {
 	m := new(milp.Model)
-	m.Equal(milp.Name{Stem: "half"}, milp.Of(m.Integer(milp.Name{Stem: "x"}, 0, 1)), 0.5)
+	m.AtLeast(milp.Name{Stem: "more"}, milp.Of(m.Integer(milp.Name{Stem: "x"}, 0, 1)), 2)
 	for name, solve := range solvers() {
 		peer.Program(t, name)
 		if solution, err := solve(t.Context(), m, 0); err != nil || !solution.Finished || solution.X != nil {

@@ -24,7 +24,7 @@ mip_improving_solution_file = improving
 // HiGHS solves a model to a relative gap with the highs program. If it has to
 // be killed, the result is the last solution that it had saved.
 func HiGHS(ctx context.Context, model *milp.Model, gap float64) (milp.Solution, error) {
-	j, err := newJob("highs", model)
+	j, err := newJob(ctx, "highs", model)
 	if err != nil {
 		return milp.Solution{}, err
 	}

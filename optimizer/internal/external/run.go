@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"os/exec"
@@ -34,7 +35,7 @@ type job struct {
 	log          tail
 }
 
-func newJob(name string, model *milp.Model) (*job, error) {
+func newJob(ctx context.Context, name string, model *milp.Model) (*job, error) {
 	program, err := exec.LookPath(name)
 	if err != nil {
 		return nil, fmt.Errorf("the %s program is not installed, or not on PATH; the builtin solver needs none", name)
@@ -46,13 +47,26 @@ func newJob(name string, model *milp.Model) (*job, error) {
 	j := &job{program: program, dir: dir}
 	f, err := os.Create(j.path(modelFile))
 	if err == nil {
-		err = errors.Join(model.WriteMPS(f), f.Close())
+		err = errors.Join(model.WriteMPS(untilDone{ctx, f}), f.Close())
 	}
 	if err != nil {
 		j.close()
 		return nil, err
 	}
 	return j, nil
+}
+
+// untilDone is a writer that fails once its context has ended.
+type untilDone struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (u untilDone) Write(p []byte) (int, error) {
+	if err := u.ctx.Err(); err != nil {
+		return 0, fmt.Errorf("no plan was found in time: %w", err)
+	}
+	return u.w.Write(p)
 }
 
 func (j *job) path(name string) string { return filepath.Join(j.dir, name) }

@@ -40,7 +40,7 @@ func (m *Model) WriteLP(w io.Writer) error {
 	sum := func(e Expr) {
 		for i, t := range e {
 			if i > 0 && i%termsPerLine == 0 {
-				b.WriteString("\n   ")
+				fmt.Fprint(b, "\n   ")
 			}
 			sign := "+"
 			if t.Coef < 0 {
@@ -53,26 +53,26 @@ func (m *Model) WriteLP(w io.Writer) error {
 	for j, c := range m.Columns {
 		cost[j] = Term{Var(j), c.Cost}
 	}
-	b.WriteString("Minimize\n cost:")
+	fmt.Fprint(b, "Minimize\n cost:")
 	sum(cost)
-	b.WriteString("\nSubject To\n")
+	fmt.Fprint(b, "\nSubject To\n")
 	for i := range m.Rows {
 		relation, _, rhs := m.Rows[i].sense()
 		fmt.Fprintf(b, " %s:", m.Rows[i].Name)
 		sum(m.Rows[i].Terms)
 		fmt.Fprintf(b, " %s %s\n", relation, number(rhs))
 	}
-	b.WriteString("Bounds\n")
+	fmt.Fprint(b, "Bounds\n")
 	for j, c := range m.Columns {
 		fmt.Fprintf(b, " %s <= %s <= %s\n", number(c.Lo), names[j], number(c.Hi))
 	}
-	b.WriteString("Generals\n")
+	fmt.Fprint(b, "Generals\n")
 	for j, c := range m.Columns {
 		if c.Integer {
 			fmt.Fprintf(b, " %s\n", names[j])
 		}
 	}
-	b.WriteString("End\n")
+	fmt.Fprint(b, "End\n")
 	return b.Flush()
 }
 
@@ -85,7 +85,7 @@ func (m *Model) WriteMPS(w io.Writer) error {
 	b := bufio.NewWriter(w)
 	names := m.columnNames()
 	entries := make([][]entry, len(m.Columns))
-	b.WriteString("NAME nadir FREE\nROWS\n N cost\n")
+	fmt.Fprint(b, "NAME nadir FREE\nROWS\n N cost\n")
 	for i := range m.Rows {
 		_, kind, _ := m.Rows[i].sense()
 		name := m.Rows[i].Name.String()
@@ -94,12 +94,14 @@ func (m *Model) WriteMPS(w io.Writer) error {
 			entries[t.Var] = append(entries[t.Var], entry{name, t.Coef})
 		}
 	}
-	b.WriteString("COLUMNS\n")
+	fmt.Fprint(b, "COLUMNS\n")
 	for j, c := range m.Columns {
 		if c.Integer {
 			fmt.Fprintf(b, " from%d 'MARKER' 'INTORG'\n", j)
 		}
-		fmt.Fprintf(b, " %s cost %s\n", names[j], number(c.Cost))
+		if _, err := fmt.Fprintf(b, " %s cost %s\n", names[j], number(c.Cost)); err != nil {
+			return err // the rest may take seconds to format
+		}
 		for _, e := range entries[j] {
 			fmt.Fprintf(b, " %s %s %s\n", names[j], e.row, number(e.coef))
 		}
@@ -107,19 +109,19 @@ func (m *Model) WriteMPS(w io.Writer) error {
 			fmt.Fprintf(b, " to%d 'MARKER' 'INTEND'\n", j)
 		}
 	}
-	b.WriteString("RHS\n")
+	fmt.Fprint(b, "RHS\n")
 	for i := range m.Rows {
 		if _, _, rhs := m.Rows[i].sense(); rhs != 0 {
 			fmt.Fprintf(b, " rhs %s %s\n", m.Rows[i].Name, number(rhs))
 		}
 	}
-	b.WriteString("BOUNDS\n")
+	fmt.Fprint(b, "BOUNDS\n")
 	for j, c := range m.Columns {
 		if c.Lo != 0 {
 			fmt.Fprintf(b, " LO bound %s %s\n", names[j], number(c.Lo))
 		}
 		fmt.Fprintf(b, " UP bound %s %s\n", names[j], number(c.Hi))
 	}
-	b.WriteString("ENDATA\n")
+	fmt.Fprint(b, "ENDATA\n")
 	return b.Flush()
 }
