@@ -181,12 +181,7 @@ func (p *point) encode(value float64, exponent int) (pattern uint64, held float6
 	case (p.truth || p.width == 1) && value != 0 && value != 1:
 		return refuse("%g is neither 0 nor 1", value)
 	}
-	exact := p.count(value, exponent)
-	n := p.nearest(exact)
-	// Rounding must not carry a value past its limit.
-	if !p.within(n, exponent) {
-		n = p.next(n, exact-n)
-	}
+	n := p.inside(p.nearest(p.count(value, exponent)), exponent)
 	if lo, hi := p.bounds(); n < lo || n > hi || !p.within(n, exponent) {
 		lo, hi = p.limits(exponent)
 		return refuse("%.10g does not fit; the point holds %.10g to %.10g", value, lo, hi)
@@ -196,6 +191,22 @@ func (p *point) encode(value float64, exponent int) (pattern uint64, held float6
 		return refuse("%.10g would be sent as 0x%X, which has another meaning", value, pattern)
 	}
 	return pattern, held, nil
+}
+
+// inside moves a raw number that rounding has carried past a write limit back in.
+// That takes an integer one step, and a scaled float64 a few.
+func (p *point) inside(n float64, exponent int) float64 {
+	up, down := n, n
+	for range 8 {
+		switch {
+		case p.within(up, exponent):
+			return up
+		case p.within(down, exponent):
+			return down
+		}
+		up, down = p.next(up, 1), p.next(down, -1)
+	}
+	return n
 }
 
 // within reports whether a raw number stands for a value that may be written.

@@ -1,10 +1,12 @@
 package modbus_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -13,6 +15,7 @@ import (
 	"nadir/drivers/modbus"
 	"nadir/drivers/modbus/internal/sunspec"
 	"nadir/drivers/modbus/internal/wire"
+	"nadir/internal/config"
 	"nadir/internal/peer"
 	"nadir/site"
 )
@@ -143,6 +146,18 @@ func TestSunSpecDeviceAsABattery(t *testing.T) {
 		}
 		c.hold(c.at[704]+22, 0) // the reversion timer ran out
 		want(t, poll(t, device), "setpoint_mw", 0)
+	}
+}
+
+func TestSunSpecMapFitsASitesBattery(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "site.yaml")
+	text := bytes.Replace(config.Reference(), []byte("builtin:pcs"), []byte("builtin:sunspec"), 1)
+	if err := os.WriteFile(path, text, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	devices := must(config.Load(path))(t).Devices
+	if !slices.ContainsFunc(devices, func(d config.Device) bool { return d.ModbusMap.Addressing == modbus.SunSpec }) {
+		t.Error("no device has the SunSpec map")
 	}
 }
 

@@ -57,7 +57,7 @@ func (s addressStyle) parse(cell string) (address, error) {
 	if s.floats {
 		text = strings.TrimRight(strings.TrimRight(text, "0"), ".,")
 	}
-	if m := forms.bit.FindStringSubmatch(text); m != nil && !strings.Contains(text, "..") && !(strings.Contains(text, ",") && s.adjacent(m[1], m[2])) {
+	if m := forms.bit.FindStringSubmatch(text); m != nil && !strings.Contains(text, "..") && (!strings.Contains(text, ",") || !s.adjacent(m[1], m[2])) {
 		a, ok := s.single(m[1])
 		bit, _ := strconv.Atoi(m[2]) // one or two digits
 		if a.bit = &bit; ok {
