@@ -101,6 +101,8 @@ func (src ProfileSource) check(step time.Duration) error {
 		return fmt.Errorf("--load-constant is %g; it must be a power in MW above 0", src.ConstantLoadMW)
 	case src.ConstantLoadMW != 0 && (src.NoWind || src.separateWind() || src.Load != Quantity{}):
 		return errors.New("with --load-constant the file gives the wind alone, so --no-wind, --wind-file and the other --load flags do not apply")
+	case src.WindFile.Path == "" && src.WindFile.statesHow():
+		return errors.New("--wind-time, --wind-zone and the like describe the file that --wind-file names, and there is none")
 	case src.NoWind && (src.separateWind() || src.Wind != Quantity{}):
 		return errors.New("--no-wind contradicts the other --wind flags")
 	}

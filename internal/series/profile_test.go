@@ -119,6 +119,7 @@ func TestProfileRefusals(t *testing.T) {
 		"--align":                                                                   {File: two("load_mw", "1", "2"), WindFile: rows("wind_mw", "9000 1", "9015 1")},
 		"look for a stray date":                                                     {File: rows("load_mw", "0 1", "1 1", "2 1", "30000000 1"), NoWind: true},
 		"--no-wind contradicts":                                                     {NoWind: true, Wind: Quantity{Column: "w"}},
+		"that --wind-file names":                                                    {WindFile: File{Zone: "CET"}},
 		"--resample":                                                                {Resample: "median"},
 		"--zone \"Mars\" is not known":                                              {File: with(two("load_mw", "1", "2"), func(f *File) { f.Zone = "Mars" }), NoWind: true},
 	} {

@@ -41,6 +41,13 @@ type File struct {
 
 func (f File) flag(name string) string { return f.Table.Flag(name) }
 
+// statesHow reports whether anything is said of how the file is saved.
+func (f File) statesHow() bool {
+	t := f.Table
+	return f.Time+f.Date+f.TimeFormat+f.DateOrder+f.Zone+f.Midnight+f.Duplicates+t.Sheet+t.Encoding+t.Delimiter+t.Decimal != "" ||
+		len(f.Missing) > 0 || t.HeaderRow != 0
+}
+
 // open opens the table, in which the caller hopes for certain columns.
 func (f File) open(columns ...string) (*table.Table, error) {
 	for _, err := range []error{

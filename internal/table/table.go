@@ -165,6 +165,11 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 					len(row.Cells), len(t.Header), t.options.Flag("delimiter"), t.options.Flag("header-row")))
 				return
 			}
+			if s.delimiter == ' ' && len(row.Cells) < len(t.Header) {
+				yield(row, t.Errorf(row.Line, "%d fields under a header of %d, and between spaces there is no telling which is empty; export with commas or tabs",
+					len(row.Cells), len(t.Header)))
+				return
+			}
 			if !yield(row, nil) {
 				return
 			}

@@ -204,6 +204,7 @@ func TestRefusals(t *testing.T) {
 		{"t,v\n0,1,5\n1,2,5\n2,3,5\n", Options{}, "f:2: 3 fields under a header of 2"},
 		{"t,v\n0,1\n1,\"2\n2,3\n", Options{}, "f:3: a quote opens here and never closes"},
 		{"t,v\n0,1\n1,\"2\n2,\"3\"\n", Options{}, "f:3: a quote opens here"},
+		{"t a b\n0 1 2\n1   4\n2 5 6\n", Options{}, "f:3: 2 fields under a header of 3"},
 		{"t,v\n0,\x001\n", Options{}, "f:2: binary data"},
 		{"\xD0\xCF\x11\xE0abcd", Options{}, "an xls workbook"},
 		{"<html><table>", Options{}, "HTML"},
