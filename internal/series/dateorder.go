@@ -61,8 +61,8 @@ func (c *timeColumn) settleOrder() error {
 
 // sameEitherWay reports whether every date has its day equal to its month.
 func (c *timeColumn) sameEitherWay() bool {
-	for row := range c.table.Rows() {
-		if s, ok := parseStamp(row.Cell(c.columns[0])); ok && s.order == "" && s.date[0] != s.date[1] {
+	for row, err := range c.table.Rows() {
+		if s, ok := parseStamp(row.Cell(c.columns[0])); err != nil || ok && s.order == "" && s.date[0] != s.date[1] {
 			return false
 		}
 	}

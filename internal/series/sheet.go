@@ -61,12 +61,13 @@ func (s *sheet) readInOrder() error {
 	}
 	err = s.scan(func(row table.Row) (moment, error) {
 		m, err := s.times.read(row)
-		if ok := true; err == nil && m.zoneName != "" {
-			if m, ok = resolveName(m, zone); !ok {
-				err = s.table.Errorf(row.Line, "the abbreviation %s does not settle the time zone; give its name, as in %s America/Chicago", m.zoneName, s.file.flag("zone"))
-			}
+		if err != nil || m.zoneName == "" {
+			return m, err
 		}
-		return m, err
+		if resolved, ok := resolveName(m, zone); ok {
+			return resolved, nil
+		}
+		return m, s.table.Errorf(row.Line, "the abbreviation %s does not settle the time zone; give its name, as in %s America/Chicago", m.zoneName, s.file.flag("zone"))
 	})
 	if err != nil {
 		return err

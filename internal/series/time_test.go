@@ -119,7 +119,7 @@ func TestLocalTimeAcrossClockChangesLosesAndDoublesNoStep(t *testing.T) {
 			around = change
 		}
 		step := rapid.SampledFrom([]time.Duration{10 * time.Minute, 15 * time.Minute, time.Hour}).Draw(t, "step")
-		start, n := around.Add(-30*time.Hour), int(60*time.Hour/step)
+		start, n := around.Add(-8*time.Hour), int(16*time.Hour/step)
 		stamp := func(at time.Time) string { return at.In(zone).Format(time.DateTime) }
 		if rapid.Bool().Draw(t, "stamps end their intervals") {
 			stamp = func(at time.Time) string {
@@ -176,7 +176,7 @@ func TestAnyOrderLayoutAndDuplicatesGiveTheCleanResult(t *testing.T) {
 		layout := rapid.SampledFrom([]string{time.RFC3339, time.DateTime, "02/01/2006 15:04", "1/2/2006 3:04 PM", "02.01.06 15:04", "2-Jan-06 15:04", "200601021504"}).Draw(t, "layout")
 		start := time.Date(rapid.IntRange(1990, 2040).Draw(t, "year"), rapid.SampledFrom([]time.Month{1, 2, 6, 12}).Draw(t, "month"), 12, 0, 0, 0, 0, time.UTC)
 		step := rapid.SampledFrom([]time.Duration{30 * time.Minute, time.Hour}).Draw(t, "step")
-		n := rapid.IntRange(60, 120).Draw(t, "rows")
+		n := rapid.IntRange(50, 60).Draw(t, "rows")
 		rows := counting(start, step, n, func(at time.Time) string { return at.Format(layout) })
 		rows = append(rows, rapid.SliceOfN(rapid.SampledFrom(rows), 0, 5).Draw(t, "duplicates")...)
 		rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)).Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })

@@ -160,21 +160,29 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 			if isComment(row) || t.repeatsPreamble(row) {
 				continue
 			}
-			if len(row.Cells) > len(t.Header) {
-				yield(row, t.Errorf(row.Line, "%d fields under a header of %d; a decimal comma, or a text that holds the delimiter, needs quotes (or see %s and %s)",
-					len(row.Cells), len(t.Header), t.options.Flag("delimiter"), t.options.Flag("header-row")))
-				return
+			// In a worksheet, remarks beside the table cannot move its cells.
+			if t.workbook && len(row.Cells) > len(t.Header) {
+				if row.Cells = row.Cells[:len(t.Header)]; filled(row) == 0 {
+					continue
+				}
 			}
-			if s.delimiter == ' ' && len(row.Cells) < len(t.Header) {
-				yield(row, t.Errorf(row.Line, "%d fields under a header of %d, and between spaces there is no telling which is empty; export with commas or tabs",
-					len(row.Cells), len(t.Header)))
-				return
-			}
-			if !yield(row, nil) {
+			if err := t.checkWidth(row); !yield(row, err) || err != nil {
 				return
 			}
 		}
 	}
+}
+
+// checkWidth refuses a row whose cells may have slipped into other columns.
+func (t *Table) checkWidth(row Row) error {
+	switch n := len(row.Cells); {
+	case n > len(t.Header):
+		return t.Errorf(row.Line, "%d fields under a header of %d; a decimal comma, or a text that holds the delimiter, needs quotes (or see %s and %s)",
+			n, len(t.Header), t.options.Flag("delimiter"), t.options.Flag("header-row"))
+	case n < len(t.Header) && t.body.delimiter == ' ':
+		return t.Errorf(row.Line, "%d fields under a header of %d, and between spaces there is no telling which is empty; export with commas or tabs", n, len(t.Header))
+	}
+	return nil
 }
 
 // Errorf makes an error that begins with the file and the line.

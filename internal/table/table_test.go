@@ -86,7 +86,10 @@ func TestPointListKeepsItsTexts(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := map[int]string{}
-	for row := range table.Rows() {
+	for row, err := range table.Rows() {
+		if err != nil {
+			t.Fatal(err)
+		}
 		got[row.Line] = row.Cell(0) + "/" + row.Cell(table.Find("comment", "notes"))
 	}
 	if diff := cmp.Diff(map[int]string{3: "Status/", 4: "State/0=off;1=on\nsee p. 4", 6: `Power/a 5" display`}, got); diff != "" {
@@ -146,7 +149,10 @@ func firstNumber(text string, o Options) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	for row := range table.Rows() {
+	for row, err := range table.Rows() {
+		if err != nil {
+			return 0, err
+		}
 		return table.Number(row, 1)
 	}
 	return 0, errors.New("no rows")

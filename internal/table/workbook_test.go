@@ -32,6 +32,7 @@ func excelBook(t *testing.T, from1904 bool, sheets ...string) string {
 			f.SetSheetRow(s, "B6", &[]any{at.Add(15 * time.Minute), 0.0, 0.30000000000000004, nil, true}),
 			f.SetSheetRow(s, "B7", &[]any{at.Add(30 * time.Minute), 0.25, "12,5"}),
 			f.SetCellRichText(s, "F7", []excelize.RichTextRun{{Text: "ri"}, {Text: "ch", Font: &excelize.Font{Bold: true}}}),
+			f.SetCellValue(s, "J5", "a remark"), f.SetCellValue(s, "J7", "another"),
 			f.SetCellStyle(s, "C4", "C7", clock), f.SetCellStyle(s, "D4", "D7", power))
 	}
 	saved, err := f.WriteToBuffer()
@@ -54,8 +55,13 @@ func TestReadsWhatExcelizeWrites(t *testing.T) {
 			t.Fatal(err, diff)
 		}
 		loads := map[int]float64{}
-		for row := range table.Rows() {
-			loads[row.Line], _ = table.Number(row, 3)
+		for row, err := range table.Rows() {
+			if err == nil {
+				loads[row.Line], err = table.Number(row, 3)
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
 		}
 		if diff := cmp.Diff(map[int]float64{4: 1.234, 6: 0.3, 7: 12.5}, loads); diff != "" || table.Layout != (Layout{Sheet: "Data", HeaderRow: 3}) {
 			t.Error(diff, table.Layout)

@@ -105,15 +105,15 @@ func (p page) signIn(user string) {
 
 func TestInBrowser(t *testing.T) {
 	browser := startBrowser(t)
-	for name, test := range map[string]func(*testing.T, context.Context){
+	for name, test := range map[string]func(context.Context, *testing.T){
 		"live updates": liveUpdates, "an operator's actions": operatorActions, "a refused viewer": refusedViewer,
 		"a lost connection": lostConnection, "markup stays text": markupStaysText,
 	} {
-		t.Run(name, func(t *testing.T) { test(t, browser) })
+		t.Run(name, func(t *testing.T) { test(browser, t) })
 	}
 }
 
-func liveUpdates(t *testing.T, browser context.Context) {
+func liveUpdates(browser context.Context, t *testing.T) {
 	p := open(browser, newRig(t, Config{}, Options{}))
 	p.shows("#security", "SECURE\n\nHolds a load step of 8.4 MW; 6.0 MW is required.\n\nInertia limits the step")
 	p.shows("#hertz", "50.01 Hz")
@@ -136,7 +136,7 @@ func liveUpdates(t *testing.T, browser context.Context) {
 	p.until("!document.body.textContent.includes('32768') && performance.getEntriesByType('resource').every((r) => r.name.startsWith(location.origin))")
 }
 
-func operatorActions(t *testing.T, browser context.Context) {
+func operatorActions(browser context.Context, t *testing.T) {
 	injected := make(chan struct{}, 1)
 	r := newRig(t, withUsers(t), Options{Disturbances: []Disturbance{{"trip", "Trip a turbine", func() error { injected <- struct{}{}; return nil }}}})
 	r.cycle(func(s *control.Status) {
@@ -175,7 +175,7 @@ func operatorActions(t *testing.T, browser context.Context) {
 	}
 }
 
-func refusedViewer(t *testing.T, browser context.Context) {
+func refusedViewer(browser context.Context, t *testing.T) {
 	p := open(browser, newRig(t, withUsers(t), Options{}))
 	p.shows("#banner", "Sign in")
 	p.until("!document.body.textContent.includes('north')")
@@ -192,7 +192,7 @@ func refusedViewer(t *testing.T, browser context.Context) {
 	p.until("document.querySelector('dialog').open && !document.body.textContent.includes('north')")
 }
 
-func lostConnection(t *testing.T, browser context.Context) {
+func lostConnection(browser context.Context, t *testing.T) {
 	p := open(browser, newRig(t, Config{}, Options{}))
 	p.shows("#who", localOperator)
 	p.wait(time.Minute)
@@ -215,7 +215,7 @@ func lostConnection(t *testing.T, browser context.Context) {
 	p.shows("#who", "View only")
 }
 
-func markupStaysText(t *testing.T, browser context.Context) {
+func markupStaysText(browser context.Context, t *testing.T) {
 	const name = `<script>window.ran=1</script><img src=x onerror="window.ran=1">`
 	r := newRig(t, Config{}, Options{Disturbances: []Disturbance{{ID: name, Label: name}}})
 	r.Event(control.Event{Write: &control.Write{Device: name, Point: name, Reason: name, Error: name}})

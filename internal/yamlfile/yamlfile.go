@@ -87,19 +87,12 @@ func (f *File) Locate(err error) error {
 	if !ok {
 		return fmt.Errorf("%s: %w", f.name, err)
 	}
-	at, _ := f.root.follow(field.Path)
-	return f.errorf(at, "%w", err)
-}
-
-// Has reports whether the file states a path such as "generators[1].best_mw".
-func (f *File) Has(path string) bool {
-	_, found := f.root.follow(path)
-	return found
+	return f.errorf(f.root.follow(field.Path), "%w", err)
 }
 
 // follow returns the place of a path, or of as much of it as there is.
-func (n *node) follow(path string) (at place, found bool) {
-	at = n.at
+func (n *node) follow(path string) place {
+	at := n.at
 	for step := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '.' || r == '[' }) {
 		index, err := strconv.Atoi(strings.TrimSuffix(step, "]"))
 		if n.kind == list && err == nil && index >= 0 && index < len(n.items) {
@@ -109,11 +102,11 @@ func (n *node) follow(path string) (at place, found bool) {
 		}
 		e := n.find(strings.TrimSuffix(step, "]"))
 		if e == nil {
-			return at, false
+			break
 		}
 		n, at = e.value, e.placeOfValue()
 	}
-	return at, true
+	return at
 }
 
 func (f *File) errorf(at place, format string, args ...any) error {
