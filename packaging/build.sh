@@ -28,7 +28,7 @@ VERSION=${VERSION#v}
 SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
 export VERSION SOURCE_DATE_EPOCH
 
-# nfpm is kept out of go.mod, to which it would add some eighty modules.
+# nfpm is kept out of go.mod, to which it would add dozens of modules.
 nfpm=$root/.tools/nfpm
 for release in v2.48.0 v2.45.2; do
 	[ -x "$nfpm" ] || GOBIN=$root/.tools go install "github.com/goreleaser/nfpm/v2/cmd/nfpm@$release" || true
@@ -67,7 +67,7 @@ done
 cat "$common/etc/bench.yaml" packaging/site-journal.yaml >"$common/etc/site.yaml"
 "$work/nadir" check "$common/etc/site.yaml" >/dev/null
 cp -r README.md LICENSE docs systemd configs controllers "$common"
-find "$common" -name '*.go' -delete
+find "$common" -type f \( -name '*.go' -o -name '.*' -o -perm -u+x \) -delete # source and leftovers of builds
 notices >"$common/THIRD-PARTY-LICENSES"
 chmod -R u=rwX,go=rX "$common"
 
