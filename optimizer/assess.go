@@ -15,7 +15,7 @@ type Assessment struct {
 // assessSlackMW lets a plan that meets its disturbance to a solver's precision pass.
 const assessSlackMW = 1e-5
 
-// Assess judges any settings, planned or live. It ignores p's series and the
+// Assess judges any settings, planned or live. It ignores p's series and TripMargin and the
 // step's ReserveMW, and counts the damping and inertia that headroom backs, and
 // with Security.EnergyBound the battery's charge. With Security.VerifyDynamics it
 // also simulates. For a secure step of a plan, SecuredMW is at least the step's
@@ -98,8 +98,8 @@ func (p *Problem) backed(s *Step, tripped int) (rise, fall reserves) {
 		canGive, canTake = (stored-floor)*b.DischargeEfficiency, ceiling-stored
 	}
 	damping, inertia := p.dampingReserve(b.RatedMW, set.DroopPct), p.inertiaReserve(b.RatedMW, set.InertiaS)
-	up := p.backedShare(damping, inertia, b.RatedMW-set.PowerMW, canGive)
-	down := p.backedShare(damping, inertia, b.RatedMW+set.PowerMW, canTake)
+	up := p.backedShare(damping, inertia, b.limitMW()-set.PowerMW, canGive)
+	down := p.backedShare(damping, inertia, b.limitMW()+set.PowerMW, canTake)
 	return reserves{rise.damping + up*damping, rise.inertia + up*inertia},
 		reserves{fall.damping + down*damping, fall.inertia + down*inertia}
 }

@@ -67,7 +67,7 @@ func BenchmarkTargetSolveProcess(b *testing.B) {
 		path, _ = filepath.Abs(path)
 		model, pooled := filepath.Join(b.TempDir(), "model.lp"), filepath.Join(b.TempDir(), "pooled.lp")
 		medianMS(b, 1, []string{nadir, "solve", path, "--export", model}, []string{nadir, "solve", path, "--export", pooled, "--pooled"})
-		ms := medianMS(b, 7, []string{nadir, "solve", path, "--gap", "1e-4", "--json"}, []string{highs, model},
+		ms := medianMS(b, 5, []string{nadir, "solve", path, "--gap", "1e-4", "--json"}, []string{highs, model},
 			[]string{cbc, model, "-ratioGap", "1e-4", "-solve"}, []string{highs, pooled})
 		fmt.Fprintf(table, "%s\t%.1f\t%.1f\t%.1f\t%.1f\t%.1f\t\n", strings.TrimSuffix(filepath.Base(path), ".json"), ms[0], ms[1], ms[1]/ms[0], ms[2], ms[3])
 		for i := range total {

@@ -125,7 +125,7 @@ func (c *checker) battery(b *Battery, s *BatteryStep) {
 		c.require(c.within(s.ReserveMW, asked, asked), who, "keeps another reserve than its settings ask for")
 		c.require(p.Security.Frequency || asked == 0, who, "has settings that nobody asked for")
 	}
-	c.require(s.ReserveMW >= 0 && c.within(math.Abs(s.PowerMW)+s.ReserveMW, 0, b.RatedMW), who, "lacks the rating for its power and reserve")
+	c.require(s.ReserveMW >= 0 && c.within(math.Abs(s.PowerMW)+s.ReserveMW, 0, b.limitMW()), who, "lacks the rating for its power and reserve")
 	c.require(c.within(after-b.after(before, s.PowerMW, h), 0, 0), who, "has a state of charge that does not follow from its power")
 	floor, ceiling := b.band()
 	c.require(c.within(after, floor, ceiling), who, "leaves its range of charge")

@@ -25,7 +25,7 @@ func (p *Problem) events(k int, s *Step) iter.Seq[event] {
 			return
 		}
 		for i, g := range s.Generators {
-			if g.Online && !yield(event{max(0, g.PowerMW), i}) {
+			if g.Online && !yield(event{(1 + p.TripMargin) * max(0, g.PowerMW), i}) {
 				return
 			}
 		}
@@ -71,7 +71,7 @@ func (p *Problem) island(s *Step, tripped int) swing.Island {
 	if b, set := p.Battery, s.Battery; b != nil && set != nil {
 		r := swing.Responder{
 			DampingMW: p.dampingReserve(b.RatedMW, set.DroopPct) / perUnit, LagS: b.LagS,
-			UpMW: max(0, b.RatedMW-set.PowerMW), DownMW: max(0, b.RatedMW+set.PowerMW),
+			UpMW: max(0, b.limitMW()-set.PowerMW), DownMW: max(0, b.limitMW()+set.PowerMW),
 		}
 		if inertia := site.Inertia(b.RatedMW, set.InertiaS); b.GridFollowing {
 			r.InertiaMWs = inertia

@@ -142,7 +142,7 @@ func (p *Problem) neededFor(k int, s *Step, without int) string {
 	batteryDamping, _ := p.countedReserves(s.Battery)
 	if b := p.Battery; b != nil {
 		spare += max(0, s.Battery.PowerMW)
-		inertia += min(p.inertiaReserve(b.RatedMW, b.InertiaMaxS), b.RatedMW-max(0, s.Battery.PowerMW)-batteryDamping)
+		inertia += min(p.inertiaReserve(b.RatedMW, b.InertiaMaxS), b.limitMW()-max(0, s.Battery.PowerMW)-batteryDamping)
 	}
 	switch {
 	case spare < -noiseMW:
@@ -185,7 +185,11 @@ func (p *Problem) explainSecurity(k int, s *Step) {
 			continue
 		}
 		at := p.strain(p.island(s, e.tripped), e.mw, e.tripped == noTrip)
-		all = all.with(at)
+		if e.tripped != noTrip && p.TripMargin > 0 { // the prediction is for the real loss
+			all = all.with(p.strain(p.island(s, e.tripped), s.Generators[e.tripped].PowerMW, false))
+		} else {
+			all = all.with(at)
+		}
 		cause := "a step of " + megawatts(e.mw)
 		if e.tripped != noTrip {
 			cause = "a trip of " + p.Generators[e.tripped].Name
@@ -239,7 +243,7 @@ func (p *Problem) whyBatteryLimited(steps []Step, k int) string {
 		return b.label() + " cannot be commanded and stays as it is"
 	case s.SOC < b.SOCMin-edge || s.SOC > b.SOCMax+edge:
 		return b.label() + " is outside its band of charge"
-	case max(s.PowerMW, -s.PowerMW)+s.ReserveMW >= b.RatedMW-edge:
+	case max(s.PowerMW, -s.PowerMW)+s.ReserveMW >= b.limitMW()-edge:
 		return b.label() + " is at its power rating"
 	case p.Security.Frequency && perDamping*damping+perInertia*inertia >= p.drawAllowed(before*b.CapacityMWh, s.SOC*b.CapacityMWh)-edge:
 		return "the reserve of " + b.label() + " is limited by its stored energy"

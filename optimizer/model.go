@@ -68,7 +68,7 @@ func (m *model) addBalance(k int) {
 		drawn -= min(0, o.leastMW)
 	}
 	if b := p.Battery; b != nil {
-		over += b.RatedMW
+		over += b.limitMW()
 		if b.Fixed != nil {
 			drawn -= min(0, m.Columns[s.battery.discharge].Lo-m.Columns[s.battery.charge].Lo)
 		}
@@ -124,7 +124,7 @@ func (m *model) addSecurity(k int) {
 		o := &m.pools[i]
 		steady.damping[i] = p.steadyShare()
 		if p.trips() {
-			largest = max(largest, o.mostMW)
+			largest = max(largest, (1+p.TripMargin)*o.mostMW)
 		}
 		if o.inertiaReserve > 0 {
 			lightest = min(lightest, o.inertiaReserve)
@@ -172,7 +172,7 @@ func (m *model) secureStep(stem string, k int, w worth) {
 func (m *model) secureTrips(stem string, k int, w worth) {
 	for i := range m.pools {
 		for _, v := range m.steps[k].pools[i].pieces {
-			row := m.withstood(k, w).AddExpr(-1, v.onePower).AddExpr(-w.rotating*m.pools[i].inertiaReserve, v.any)
+			row := m.withstood(k, w).AddExpr(-1-m.p.TripMargin, v.onePower).AddExpr(-w.rotating*m.pools[i].inertiaReserve, v.any)
 			if w.damping != nil {
 				row = row.AddExpr(-w.damping[i], v.oneReserve)
 			}

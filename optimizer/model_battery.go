@@ -15,8 +15,8 @@ func (m *model) addBattery(k int) {
 	h := p.hours()
 	// The stored energy's worth is charged on the flows that change it.
 	drain, fill := h/b.DischargeEfficiency, h*b.ChargeEfficiency
-	v.discharge = m.Continuous(name("discharge"), 0, b.RatedMW, h*b.WearPerMWh+drain*p.Prices.StoredEnergyPerMWh)
-	v.charge = m.Continuous(name("charge"), 0, b.RatedMW, -fill*p.Prices.StoredEnergyPerMWh)
+	v.discharge = m.Continuous(name("discharge"), 0, b.limitMW(), h*b.WearPerMWh+drain*p.Prices.StoredEnergyPerMWh)
+	v.charge = m.Continuous(name("charge"), 0, b.limitMW(), -fill*p.Prices.StoredEnergyPerMWh)
 	floor, ceiling := b.band()
 	v.stored = m.Continuous(name("stored"), floor, ceiling, 0)
 
@@ -39,14 +39,14 @@ func (m *model) addBattery(k int) {
 		return
 	}
 	discharging := m.Integer(name("discharging"), 0, 1)
-	m.AtMost(name("only_discharge"), m.expr().Add(1, v.discharge).Add(-b.RatedMW, discharging), 0)
-	m.AtMost(name("only_charge"), m.expr().Add(1, v.charge).Add(b.RatedMW, discharging), b.RatedMW)
+	m.AtMost(name("only_discharge"), m.expr().Add(1, v.discharge).Add(-b.limitMW(), discharging), 0)
+	m.AtMost(name("only_charge"), m.expr().Add(1, v.charge).Add(b.limitMW(), discharging), b.limitMW())
 	if p.Security.Frequency {
-		v.damping = m.amount("battery_damping", k, min(b.RatedMW, p.dampingReserve(b.RatedMW, &b.DroopMinPct)), p.Prices.BatteryReservePerMWh)
-		v.inertia = m.amount("battery_inertia", k, min(b.RatedMW, p.inertiaReserve(b.RatedMW, b.InertiaMaxS)), p.Prices.BatteryReservePerMWh)
+		v.damping = m.amount("battery_damping", k, min(b.limitMW(), p.dampingReserve(b.RatedMW, &b.DroopMinPct)), p.Prices.BatteryReservePerMWh)
+		v.inertia = m.amount("battery_inertia", k, min(b.limitMW(), p.inertiaReserve(b.RatedMW, b.InertiaMaxS)), p.Prices.BatteryReservePerMWh)
 	}
 	// One of the flows is 0, so their sum may stand for each, and makes the relaxation tighter.
-	m.AtMost(name("rating"), m.expr().Add(1, v.discharge).Add(1, v.charge).AddExpr(1, v.damping).AddExpr(1, v.inertia), b.RatedMW)
+	m.AtMost(name("rating"), m.expr().Add(1, v.discharge).Add(1, v.charge).AddExpr(1, v.damping).AddExpr(1, v.inertia), b.limitMW())
 	if p.Security.Frequency && p.Security.EnergyBound {
 		m.addEnergyBound(k)
 	}
@@ -92,7 +92,7 @@ func (m *model) addFixedBattery(k int) {
 		return
 	}
 	damping, inertia := p.dampingReserve(b.RatedMW, b.Fixed.DroopPct), p.inertiaReserve(b.RatedMW, b.Fixed.InertiaS)
-	share := p.backedShare(damping, inertia, b.RatedMW-max(power, -power), p.drawAllowed(before, after))
+	share := p.backedShare(damping, inertia, b.limitMW()-max(power, -power), p.drawAllowed(before, after))
 	reserve := func(stem string, mw float64) milp.Expr {
 		e := m.amount(stem, k, mw, p.Prices.BatteryReservePerMWh)
 		if e != nil {

@@ -23,8 +23,11 @@ type Problem struct {
 	Limits      site.Limits   `json:"limits"`
 	Security    site.Security `json:"security"`
 	Prices      site.Prices   `json:"prices"`
-	Generators  []Generator   `json:"generators"`
-	Battery     *Battery      `json:"battery"`
+	// TripMargin is the share by which a trip is taken to be larger than the
+	// unit's power, so that live settings near the plan's still hold it.
+	TripMargin float64     `json:"trip_margin,omitempty"`
+	Generators []Generator `json:"generators"`
+	Battery    *Battery    `json:"battery"`
 	// DumpMaxMW is the load bank's size; nil sets no limit.
 	DumpMaxMW *float64  `json:"dump_max_mw,omitempty"`
 	LoadMW    []float64 `json:"load_mw"`
@@ -86,6 +89,8 @@ type Battery struct {
 	InertiaMaxS         float64  `json:"inertia_max_s"`
 	LagS                float64  `json:"lag_s,omitempty"`
 	GridFollowing       bool     `json:"grid_following,omitempty"`
+	// MaxMW derates the converter, both ways. Droop and inertia stay on RatedMW.
+	MaxMW *float64 `json:"max_mw,omitempty"`
 	// Fixed keeps the battery at these settings, its power until it is empty or full.
 	Fixed *Fixed `json:"fixed,omitempty"`
 }

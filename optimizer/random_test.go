@@ -161,6 +161,12 @@ func randomProblem(seed uint64) Problem {
 			p.FirmWindMW = append(p.FirmWindMW, max(0, wind)*d.between(0, 1))
 		}
 	}
+	if d.chance(0.3) {
+		p.TripMargin = d.between(0, 0.1)
+	}
+	if p.Battery != nil && d.chance(0.15) {
+		p.Battery.MaxMW = new(max(0, p.Battery.RatedMW*d.between(-0.1, 1.2)))
+	}
 	return p
 }
 
@@ -277,7 +283,7 @@ func resized(p Problem, times float64) Problem {
 		}
 	}
 	if b := q.Battery; b != nil {
-		if figures = append(figures, &b.RatedMW, &b.CapacityMWh); b.Fixed != nil {
+		if figures = append(figures, &b.RatedMW, &b.CapacityMWh, b.MaxMW); b.Fixed != nil {
 			figures = append(figures, &b.Fixed.PowerMW)
 		}
 	}

@@ -109,6 +109,21 @@ func TestSaturatingGovernorIsCountedForItsHeadroomOnly(t *testing.T) {
 	}
 }
 
+func TestTripMarginAndDeratedBatteryAreKept(t *testing.T) {
+	p := flat(t, 36, 5, 4)
+	p.Security.UnitTrip, p.TripMargin, p.Battery.MaxMW = true, 0.05, new(3.0)
+	p.Prices.UnsecuredPerMWh = 1e5
+	for k, s := range mustSolve(t, p, Options{}).Steps {
+		if used := math.Abs(s.Battery.PowerMW) + s.Battery.ReserveMW; used > 3+1e-6 {
+			t.Errorf("step %d uses %g MW of the battery", k, used)
+		}
+		s.Generators[0].PowerMW *= 1.049
+		if !Assess(p, s).TripSecure {
+			t.Errorf("step %d does not hold gt1's trip within the margin", k)
+		}
+	}
+}
+
 func TestGridFollowingBatteryAloneSecuresNothing(t *testing.T) {
 	p := flat(t, 20, 30, 1)
 	p.Security.MinUnitsOnline = 0

@@ -98,6 +98,14 @@ func (g *Generator) duty(k int) duty {
 // wasOnline is the unit's status before the first step.
 func (g *Generator) wasOnline() bool { return g.Online || g.Fixed != nil }
 
+// limitMW is the most that the battery can give or take, reserve included.
+func (b *Battery) limitMW() float64 {
+	if b.MaxMW != nil {
+		return min(b.RatedMW, *b.MaxMW)
+	}
+	return b.RatedMW
+}
+
 // band is the range of stored energy that a plan may use. It takes in the
 // present state, so a battery found out of band is steered back.
 func (b *Battery) band() (floorMWh, ceilingMWh float64) {
@@ -129,8 +137,8 @@ func (b *Battery) after(storedMWh, powerMW, hours float64) float64 {
 
 // fixedPower is what a battery that cannot be commanded gives in a step.
 func (b *Battery) fixedPower(storedMWh, hours float64) float64 {
-	most := min(b.RatedMW, max(0, storedMWh)*b.DischargeEfficiency/hours)
-	least := -min(b.RatedMW, max(0, b.CapacityMWh-storedMWh)/b.ChargeEfficiency/hours)
+	most := min(b.limitMW(), max(0, storedMWh)*b.DischargeEfficiency/hours)
+	least := -min(b.limitMW(), max(0, b.CapacityMWh-storedMWh)/b.ChargeEfficiency/hours)
 	return min(max(b.Fixed.PowerMW, least), most)
 }
 

@@ -35,6 +35,7 @@ func (p Problem) Validate() error {
 	c.Nest("limits", limits)
 	c.Within("security.lambda", p.Security.Lambda, 0, 1)
 	c.Within("security.min_units_online", float64(p.Security.MinUnitsOnline), 0, maxGenerators)
+	c.Within("trip_margin", p.TripMargin, 0, 1)
 	c.Nest("prices", validatePrices(p.Prices))
 	p.validateSeries(&c)
 	if p.DumpMaxMW != nil {
@@ -220,6 +221,9 @@ func (b *Battery) validate() error {
 	var c site.Checks
 	validateName(&c, b.Name)
 	positive(&c, "rated_mw", b.RatedMW, maxMW)
+	if b.MaxMW != nil {
+		c.Within("max_mw", *b.MaxMW, 0, maxMW)
+	}
 	positive(&c, "capacity_mwh", b.CapacityMWh, maxMW)
 	fraction := func(key string, v float64) {
 		if !(v >= 0 && v <= 1) {

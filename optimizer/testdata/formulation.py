@@ -28,6 +28,7 @@ def solve(p):
     us, ws = [[] for _ in gens], [[] for _ in gens]
     if bat:
         cap, rated, eta = bat["capacity_mwh"], bat["rated_mw"], bat["discharge_efficiency"]
+        limit = min(rated, bat.get("max_mw", INF))
         stored = var(price["stored_energy_per_mwh"], bat["soc"] * cap, bat["soc"] * cap)
 
     for k in range(steps):
@@ -74,7 +75,7 @@ def solve(p):
             row(-INF, [(out, 1), (mode, -rated)], 0)
             row(-INF, [(into, 1), (mode, rated)], rated)
             for flow in (out, into):
-                row(-INF, [(flow, 1), (d, r_tr), (m, gamma)], rated)
+                row(-INF, [(flow, 1), (d, r_tr), (m, gamma)], limit)
             worth = -price["stored_energy_per_mwh"] if k == steps - 1 else 0
             before, stored = stored, var(worth, max(bat["soc_max"], bat["soc"]) * cap, min(bat["soc_min"], bat["soc"]) * cap)
             row(0, [(stored, 1), (before, -1), (into, -h * bat["charge_efficiency"]), (out, h / eta)], 0)
@@ -103,7 +104,7 @@ def solve(p):
             for reserve in (damping, inertia):
                 row(p["disturbance_mw"][k], [*reserve.values()] + unsecured, INF)
                 for lost in power if sec["unit_trip"] else ():
-                    row(0, [term for unit, term in reserve.items() if unit != lost] + unsecured + [(power[lost], -1)], INF)
+                    row(0, [term for unit, term in reserve.items() if unit != lost] + unsecured + [(power[lost], -1 - p.get("trip_margin", 0))], INF)
 
     matrix = np.zeros((len(rows), len(cols)))
     for i, (_, terms, _) in enumerate(rows):

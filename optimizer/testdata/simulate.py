@@ -20,7 +20,8 @@ def simulate(problem, step, mw, tripped):
         virtual, following = 2 * s["inertia_s"] * b["rated_mw"], b.get("grid_following") and b.get("lag_s")
         inertia += 0 if following else virtual
         damping = 100 * b["rated_mw"] / (s["droop_pct"] or np.inf)
-        units.append((damping, virtual if following else 0, b.get("lag_s", 0), -b["rated_mw"] - s["power_mw"], b["rated_mw"] - s["power_mw"]))
+        limit = min(b["rated_mw"], b.get("max_mw", np.inf))
+        units.append((damping, virtual if following else 0, b.get("lag_s", 0), -limit - s["power_mw"], limit - s["power_mw"]))
 
     def slopes(_, state):
         x = state[0]
