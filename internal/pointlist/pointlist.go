@@ -19,6 +19,7 @@ import (
 
 const (
 	maxRows     = 20000
+	maxColumns  = 500
 	maxProblems = 15 // shown at once
 )
 
@@ -137,6 +138,13 @@ func splitPair(flag, text string) (key, value string, err error) {
 }
 
 func (im *importer) load() error {
+	for len(im.t.Header) > maxColumns {
+		if last := len(im.t.Header) - 1; im.t.Header[last] == "" {
+			im.t.Header = im.t.Header[:last] // a spreadsheet's formatted, empty columns
+			continue
+		}
+		return fmt.Errorf("%s: more than %d columns; this is not a point list", im.t.Name, maxColumns)
+	}
 	for row, err := range im.t.Rows() {
 		if err != nil {
 			return err

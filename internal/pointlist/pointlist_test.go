@@ -215,6 +215,7 @@ func TestWhatIsOpenIsAskedAndNeverGuessed(t *testing.T) {
 		{head + "Unit\npower_mw,1,u16,kVA", plain, []string{`a value in "kVA"`}},
 		{head + "\nA,1,u16,", with(plain, func(o *Options) { o.Points = []string{"B=soc"} }), []string{"0 points have that name"}},
 		{head + "\nA,1,u16,", Options{Scale: "times"}, []string{"--scale is times"}},
+		{head + strings.Repeat("x,", 500) + "\nA,1,u16", plain, []string{"more than 500 columns"}},
 		{"time,load_mw\n2024-01-01,3", plain, []string{"no column of addresses"}},
 	} {
 		_, err := Import(save(t, "list.csv", c.list), c.options)
