@@ -48,7 +48,7 @@ func startBrowser(t *testing.T) context.Context {
 func open(browser context.Context, r *rig) page {
 	r.t.Helper()
 	r.locked(func() { r.running = true })
-	r.cycle(nil)
+	r.cycle(func(s *control.Status) { s.CycleS = 600 }) // so that the status is stale only when a test says so
 	tab, stop := chromedp.NewContext(browser)
 	r.t.Cleanup(stop)
 	tab, stop = context.WithTimeout(tab, patience)
@@ -79,8 +79,10 @@ func (p page) shows(selector, text string) {
 	p.until(fmt.Sprintf("document.querySelector(%q)?.innerText.includes(%q)", selector, text))
 }
 
+// click waits for live data first, since a loaded machine can seem to lose the connection.
 func (p page) click(selector string) {
 	p.t.Helper()
+	p.until("document.querySelector('main:not(.stale), dialog[open]')")
 	p.do(chromedp.Click(chromedp.CSS(selector)))
 }
 
@@ -195,7 +197,7 @@ func refusedViewer(browser context.Context, t *testing.T) {
 func lostConnection(browser context.Context, t *testing.T) {
 	p := open(browser, newRig(t, Config{}, Options{}))
 	p.shows("#who", localOperator)
-	p.wait(time.Minute)
+	p.wait(time.Hour)
 	p.shows("#banner", "Stale data")
 	p.shows("#verdict", "UNKNOWN")
 	p.cycle(nil)
@@ -206,7 +208,7 @@ func lostConnection(browser context.Context, t *testing.T) {
 	}
 	p.shows("#banner", "Connection lost. Everything below is as of 12:00:04 UTC.")
 	p.shows("main.stale #verdict", "UNKNOWN")
-	p.click("[data-action=setMode][data-key=control]")
+	p.do(chromedp.Click(chromedp.CSS("[data-action=setMode][data-key=control]")))
 	p.shows("#toast", "actions are off")
 
 	p.start(Config{Listen: p.Addr()}, Options{})
