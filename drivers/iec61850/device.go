@@ -128,6 +128,7 @@ func (d *Device) Poll(ctx context.Context) (site.Readings, error) {
 		}
 	}
 	if d.goose != nil {
+		d.goose.awaitFirst(ctx)
 		d.goose.overlay(readings, now)
 	}
 	for _, own := range d.infos[len(d.points):] {

@@ -2,6 +2,7 @@ package iec61850
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -22,6 +23,8 @@ const (
 	maxGOOSEMembers   = 200
 	skippedMember     = "-"
 	qualitySuffix     = ".q"
+	// firstMessageWait is a little more than the usual interval of a quiet stream.
+	firstMessageWait = 1200 * time.Millisecond
 )
 
 // GOOSE is a stream of fast status. A device subscribes to it, and a simulated device publishes it.
@@ -124,6 +127,9 @@ type gooseWatch struct {
 	log     *slog.Logger
 	wake    func(site.Point)
 	close   func() error
+	// starting ends with the first message or fault, or after firstMessageWait.
+	starting context.Context
+	started  context.CancelFunc
 
 	mu     sync.Mutex
 	live   bool
@@ -141,6 +147,7 @@ func watchGOOSE(c Config, points []*point, o Options, wake func(site.Point)) (*g
 		return nil, err
 	}
 	w := &gooseWatch{members: members, log: o.Log, wake: wake, points: map[site.Point]*heard{}}
+	w.starting, w.started = context.WithTimeout(context.Background(), firstMessageWait)
 	for _, m := range members {
 		if m.point != nil {
 			w.points[m.point.Name] = &heard{}
@@ -198,6 +205,7 @@ func (w *gooseWatch) accept(m goose.Message, missed uint32) error {
 		}
 	}
 	w.live = true
+	w.started()
 	return nil
 }
 
@@ -220,12 +228,21 @@ func (w *gooseWatch) fault(err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.live = false
+	w.started()
 }
 
 func (w *gooseWatch) working() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.live
+}
+
+// awaitFirst keeps the first poll from calling a stream lost that has had no time to be heard.
+func (w *gooseWatch) awaitFirst(ctx context.Context) {
+	select {
+	case <-w.starting.Done():
+	case <-ctx.Done():
+	}
 }
 
 // overlay puts GOOSE's good values in place of polled ones. Of the two, the one that changed last is believed.

@@ -2,6 +2,7 @@ package iec61850
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"sync"
@@ -69,16 +70,14 @@ func (l *link) get(ctx context.Context) (association, error) {
 	case l.failure != nil && within(l.now(), l.failed, l.backoff):
 		return association{}, fmt.Errorf("waiting to reconnect: %w", l.failure)
 	}
-	switch err := l.connect(ctx, alive); {
-	case err == nil:
-		l.failure, l.backoff = nil, 0
-		return l.current, nil
-	case ctx.Err() != context.Canceled: //nolint:errorlint // Err gives the value itself
-		l.failure, l.failed, l.backoff = err, l.now(), min(max(2*l.backoff, firstBackoff), maxBackoff)
-		fallthrough
-	default:
+	if err := l.connect(ctx, alive); err != nil {
+		if !errors.Is(ctx.Err(), context.Canceled) { // a caller who gives up says nothing of the device
+			l.failure, l.failed, l.backoff = err, l.now(), min(max(2*l.backoff, firstBackoff), maxBackoff)
+		}
 		return association{}, err
 	}
+	l.failure, l.backoff = nil, 0
+	return l.current, nil
 }
 
 func (l *link) connect(ctx context.Context, alive bool) (err error) {

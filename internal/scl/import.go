@@ -258,9 +258,10 @@ func (ied *IED) suggest(d *Draft) {
 				if !found || p.Name != site.PointBreakerClosed && p.Name != site.PointState {
 					continue
 				}
-				if rest == ".q[ST]" {
+				switch rest {
+				case ".q[ST]":
 					members[i] = string(p.Name) + ".q"
-				} else if rest == "[ST]" || rest == ".stVal[ST]" {
+				case "[ST]", ".stVal[ST]":
 					members[i], carried[set.Reference] = string(p.Name), members
 				}
 			}

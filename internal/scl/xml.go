@@ -151,7 +151,7 @@ func parseXML(name string, data []byte) (*element, error) {
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
 			return nil, fmt.Errorf("%s:%d: not well-formed XML: %s", name, syntax.Line, plain(syntax.Msg))
 		}
-		if err == io.EOF { //nolint:errorlint // Token returns the value itself
+		if errors.Is(err, io.EOF) {
 			return nil, fmt.Errorf("%s: not an SCL file: it has no XML element", name)
 		}
 		if err != nil {
