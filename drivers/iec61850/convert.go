@@ -159,6 +159,9 @@ func (p *point) admits(v, slack float64) error {
 	return fmt.Errorf("%w: %g is not between %g and %g", site.ErrOutOfRange, v, p.least, p.greatest)
 }
 
+// lastDigit lets 3 × 0.1 pass for a limit of 0.3.
+const lastDigit = 0x1p-50
+
 // floatSlack is how far single precision may move a value.
 func floatSlack(v float64) float64 { return math.Abs(v) * 0x1p-22 }
 
@@ -167,10 +170,11 @@ func (p *point) quantize(v float64) (raw, held float64, err error) {
 	if err := p.admits(v, 0); err != nil {
 		return 0, 0, err
 	}
-	step := p.Resolution
-	if p.whole {
-		step = max(step, math.Abs(cmp.Or(p.Scale, 1)))
+	rawStep := 1.0
+	if !p.whole {
+		rawStep = math.SmallestNonzeroFloat32
 	}
+	step := max(p.Resolution, floatSlack(v-p.Offset), rawStep*math.Abs(cmp.Or(p.Scale, 1)))
 	// Rounding may cross a limit, and then the neighbouring step is taken.
 	for _, candidate := range [...]float64{v, v - step, v + step} {
 		raw, ok := p.encode(candidate)
@@ -181,7 +185,7 @@ func (p *point) quantize(v float64) (raw, held float64, err error) {
 		if site.IsNoDroop(held) != site.IsNoDroop(v) {
 			break
 		}
-		if ok && p.admits(held, floatSlack(held)) == nil {
+		if ok && p.admits(held, math.Abs(held)*lastDigit) == nil {
 			return raw, held, nil
 		}
 	}

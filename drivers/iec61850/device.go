@@ -179,6 +179,9 @@ func (d *Device) Read(ctx context.Context, name site.Point) (r site.Reading, err
 	if err != nil {
 		return unusable(site.Bad, d.now()), d.place(name, err)
 	}
+	if name == pointGOOSEOK {
+		d.goose.awaitFirst(ctx)
+	}
 	if i >= len(d.points) {
 		return d.ownReading(name, d.now()), nil
 	}

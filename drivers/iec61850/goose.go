@@ -237,7 +237,7 @@ func (w *gooseWatch) working() bool {
 	return w.live
 }
 
-// awaitFirst keeps the first poll from calling a stream lost that has had no time to be heard.
+// awaitFirst keeps the first poll or read from calling a stream lost that has had no time to be heard.
 func (w *gooseWatch) awaitFirst(ctx context.Context) {
 	select {
 	case <-w.starting.Done():

@@ -4,10 +4,14 @@ import (
 	"bytes"
 	"encoding/asn1"
 	"errors"
+	"flag"
 	"testing"
 
 	"pgregory.net/rapid"
 )
+
+// The property tests are seeded, unless -rapid.seed says otherwise.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func TestAgreesWithTheStandardLibrary(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {

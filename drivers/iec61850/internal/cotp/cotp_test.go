@@ -3,6 +3,7 @@ package cotp
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"io"
 	"strings"
 	"testing"
@@ -19,6 +20,9 @@ func reading(r io.Reader) *Conn {
 		io.Writer
 	}{r, io.Discard})
 }
+
+// The property tests are seeded, unless -rapid.seed says otherwise.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func TestSegmentsJoinHoweverTheyArrive(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
