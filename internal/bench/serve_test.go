@@ -48,7 +48,7 @@ func connect(t *testing.T, p *hil.Platform, cfg *config.File) (*bench.Served, *f
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = served.Close() })
-	set, err := field.Open(served.Config, field.Options{Now: p.Now})
+	set, err := field.Open(served.Config, field.Options{Now: p.Now, MayWrite: func() bool { return true }})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -120,5 +120,22 @@ func TestInterpolateBridgesGapsAndHoldsTheEnds(t *testing.T) {
 		if load, wind := profile(at(minutes)); [2]float64{load, wind} != want {
 			t.Errorf("at %g min: %g and %g MW, want %v", minutes, load, wind, want)
 		}
+	}
+}
+
+func TestATripIsReportedWithoutAPoll(t *testing.T) {
+	p, cfg := platform(t, `iec61850: {url: "mms://127.0.0.1:15102", ied: GT1, map: "builtin:governor", report: {block: DER/LLN0.brcbStatus, buffered: true}}`)
+	_, set := connect(t, p, cfg)
+	gt1 := set.Devices["gt1"]
+	if _, err := gt1.Poll(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	if err := p.Inject(hil.Event{Kind: hil.Trip, Unit: "gt1"}); err != nil {
+		t.Fatal(err)
+	}
+	select {
+	case <-gt1.(interface{ Changed() <-chan struct{} }).Changed():
+	case <-time.After(time.Minute):
+		t.Error("no report came")
 	}
 }
