@@ -302,7 +302,7 @@ func fakeHiGHS(t *testing.T, script string) {
 
 func TestAutoChoosesBySizeAndSurvivesABrokenHiGHS(t *testing.T) {
 	peer.Program(t, solverHiGHS)
-	small, large := loadCase(t, "00-platform.json"), loadCase(t, "41-day.json")
+	small, large := loadCase(t, "00-platform.json"), grown(loadCase(t, "41-day.json"), 42, 6, 0, true)
 	if a, b := newSolving(&small, Options{}).solver, newSolving(&large, Options{}).solver; a != solverBuiltin || b != solverHiGHS {
 		t.Errorf("auto takes %s and %s", a, b)
 	}

@@ -22,7 +22,7 @@ const (
 // measures the two on each side of these figures.
 const (
 	// builtinIntegers is the most whole-number variables for which it starts with the built-in solver.
-	builtinIntegers = 150
+	builtinIntegers = 250
 	// builtinWork is the pivots times rows after which it gives that up.
 	builtinWork = 50_000_000
 )
