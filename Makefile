@@ -9,6 +9,9 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 # The race detector needs a C compiler.
 RACE ?= $(if $(shell command -v cc 2>/dev/null),-race)
 
+# Property tests are repeatable; give another seed, or 0 for a random one, to explore.
+export RAPID_SEED ?= 1
+
 .PHONY: build demo test peers lint bench campaign package clean
 
 build:

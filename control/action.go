@@ -11,6 +11,7 @@ const (
 	ActionSetMode     ActionKind = "set_mode"    // Mode
 	ActionSetDuty     ActionKind = "set_duty"    // Unit, Duty
 	ActionAnnounce    ActionKind = "announce"    // Announcement
+	ActionWithdraw    ActionKind = "withdraw"    // AnnouncementID
 	ActionApprove     ActionKind = "approve"     // PlanID
 )
 
@@ -18,13 +19,14 @@ const (
 type Action struct {
 	Kind ActionKind `json:"kind"`
 	// By is the authenticated user.
-	By           string        `json:"by"`
-	AlarmID      string        `json:"alarm_id,omitempty"`
-	Mode         Mode          `json:"mode,omitempty"`
-	Unit         string        `json:"unit,omitempty"`
-	Duty         Duty          `json:"duty,omitempty"`
-	Announcement *Announcement `json:"announcement,omitempty"`
-	PlanID       int64         `json:"plan_id,omitempty"`
+	By             string        `json:"by"`
+	AlarmID        string        `json:"alarm_id,omitempty"`
+	Mode           Mode          `json:"mode,omitempty"`
+	Unit           string        `json:"unit,omitempty"`
+	Duty           Duty          `json:"duty,omitempty"`
+	Announcement   *Announcement `json:"announcement,omitempty"`
+	AnnouncementID int64         `json:"announcement_id,omitempty"`
+	PlanID         int64         `json:"plan_id,omitempty"`
 	// Refused is set by the gateway, to the reason, if the action was not carried out.
 	Refused string `json:"refused,omitempty"`
 }
@@ -32,6 +34,8 @@ type Action struct {
 // Announcement tells of a coming load step, such as a motor start, so that
 // reserve for it is held from From until Until.
 type Announcement struct {
+	// ID is set by the gateway.
+	ID     int64     `json:"id"`
 	Label  string    `json:"label"`
 	StepMW float64   `json:"step_mw"`
 	From   time.Time `json:"from"`

@@ -76,6 +76,10 @@ func (g *Gateway) acknowledge(id, by string) error {
 	if u := g.generator(a.Unit); u != nil && a.Code == codeUnitFailed {
 		u.acknowledged = u.record.State == site.StateFailed
 	}
+	if i := slices.IndexFunc(g.units, func(u *unit) bool { return u.Name == a.Unit }); i >= 0 && a.Code == codeNotFollowing {
+		// The alarm ends here, so that it is a new one if the unit goes astray again.
+		g.units[i].astray, a.raisedAt = "", time.Time{}
+	}
 	return nil
 }
 

@@ -7,11 +7,15 @@ const (
 	codeDeviceLost       = "device_lost"
 	codeEventsLost       = "events_lost"
 	codeFrequency        = "frequency"
+	codeFrequencyDoubt   = "frequency_doubt"
 	codeInsecure         = "insecure"
 	codeJournal          = "journal"
 	codeLocalMode        = "local_mode"
+	codeMeterMismatch    = "meter_mismatch"
 	codeNoFrequency      = "no_frequency"
 	codeNoHeartbeat      = "no_heartbeat"
+	codeNoPlan           = "no_plan"
+	codeNotFollowing     = "not_following"
 	codeOtherGateway     = "other_gateway"
 	codePlanDump         = "plan_dump"
 	codePlanMissingUnits = "plan_missing_units"
@@ -19,8 +23,8 @@ const (
 	codePlanSurplus      = "plan_surplus"
 	codePlanUnsecured    = "plan_unsecured"
 	codeRisk             = "risk"
-	codeSettingChanged   = "setting_changed"
 	codeSOCOutside       = "soc_outside"
+	codeSettingChanged   = "setting_changed"
 	codeSolverFailed     = "solver_failed"
 	codeStopFailed       = "stop_failed"
 	codeTrainingFailed   = "training_failed"
@@ -32,10 +36,10 @@ const (
 // AlarmCodes lists the codes that the loop raises itself; the keys of Options.Checks come on top.
 func AlarmCodes() []string {
 	return []string{
-		codeApprovalExpired, codeDeadBus, codeDeviceLost, codeEventsLost, codeFrequency,
-		codeInsecure, codeJournal, codeLocalMode, codeNoFrequency, codeNoHeartbeat,
-		codeOtherGateway, codePlanDump, codePlanMissingUnits, codePlanShed, codePlanSurplus,
-		codePlanUnsecured, codeRisk, codeSettingChanged, codeSOCOutside, codeSolverFailed,
+		codeApprovalExpired, codeDeadBus, codeDeviceLost, codeEventsLost, codeFrequency, codeFrequencyDoubt,
+		codeInsecure, codeJournal, codeLocalMode, codeMeterMismatch, codeNoFrequency, codeNoHeartbeat,
+		codeNoPlan, codeNotFollowing, codeOtherGateway, codePlanDump, codePlanMissingUnits, codePlanShed,
+		codePlanSurplus, codePlanUnsecured, codeRisk, codeSOCOutside, codeSettingChanged, codeSolverFailed,
 		codeStopFailed, codeTrainingFailed, codeUnitFailed, codeWriteFailed, codeWritesRefused,
 	}
 }

@@ -19,8 +19,9 @@ const (
 )
 
 type command struct {
-	held    bool
-	claimed bool
+	held      bool
+	claimed   bool
+	claimedAt time.Time
 	// listenUntil is when the registers will have stood still for long enough.
 	listenUntil time.Time
 	// rivalAt is when another gateway's heartbeat was last seen.
@@ -51,19 +52,19 @@ func (g *Gateway) keepCommand(ctx context.Context) {
 		return
 	case c.held:
 	case c.claimed:
-		if !g.grid.wavering {
+		if g.claimStands() {
 			c.held, c.claimed = true, false
 			g.emitState("took command")
 		}
 	case g.stopping || !g.grid.live || c.listenUntil.IsZero():
 		return
 	case abandoned || !g.now.Before(c.listenUntil):
-		c.claimed = true
+		c.claimed, c.claimedAt = true, g.now
 	default:
 		return
 	}
-	// A gateway that cannot see the frequency cannot balance; its silence sends the devices to fall-back.
-	if !g.grid.live {
+	// A gateway that cannot see the frequency, or cannot plan, sends the devices to fall-back by its silence.
+	if !g.grid.live || g.planOverdue() && g.activePlan() == nil {
 		return
 	}
 	for _, u := range g.units {
@@ -76,6 +77,16 @@ func (g *Gateway) keepCommand(ctx context.Context) {
 			u.beatAt, u.seenBeat = g.now, float64(u.beat)
 		}
 	}
+}
+
+// claimStands reports whether every device has been polled since the claim, and so would have shown a rival's.
+func (g *Gateway) claimStands() bool {
+	for _, u := range g.units {
+		if !u.lost && !u.freshAt.After(g.command.claimedAt) {
+			return false
+		}
+	}
+	return true
 }
 
 // listenForRivals notes heartbeats that are not ours. It reports whether every

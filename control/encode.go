@@ -110,7 +110,7 @@ func (g *Gateway) encodeDroop(u *unit, droopPct float64) float64 {
 	return g.encode(u, site.PointDroopPct, droopPct, down)
 }
 
-// marginShare is added to every disturbance bound, so that the secondary loop's
+// marginShare is added to every disturbance bound and trip, so that the secondary loop's
 // small errors do not use up a reserve that the plan sized exactly.
 const marginShare = 0.03
 

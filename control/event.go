@@ -25,6 +25,8 @@ type Store interface {
 	Intend(time.Time, Write)
 	// Memory returns the last UnitRecord of each unit, and the samples since a time.
 	Memory(since time.Time) ([]UnitRecord, []site.Sample, error)
+	// Actions returns the operators' actions since a time, in order.
+	Actions(since time.Time) ([]Action, error)
 	// Health is nil while everything is being stored.
 	Health() error
 }

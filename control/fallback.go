@@ -7,6 +7,9 @@ import (
 	"nadir/site"
 )
 
+// crampedShare is the least room above the load, as a share of it, that conservative settings leave the generators.
+const crampedShare = 0.1
+
 // planWithoutSolver gives the rest of the last solved plan if that is still
 // secure, and otherwise conservative settings.
 func (g *Gateway) planWithoutSolver(made *plan) (PlanSource, optimizer.Plan) {
@@ -33,7 +36,7 @@ func (g *Gateway) carry(made *plan) (optimizer.Plan, bool) {
 			return optimizer.Plan{}, false
 		}
 	}
-	if (first.Battery == nil) != (problem.Battery == nil) || isShort(first) {
+	if (first.Battery == nil) != (problem.Battery == nil) || isShort(first) || !g.site.Security.Frequency {
 		return optimizer.Plan{}, false
 	}
 	trial := *made
@@ -58,17 +61,20 @@ func (g *Gateway) conservative(made *plan) optimizer.Plan {
 	if g.site.Security.Frequency {
 		first.UnsecuredMW = max(0, made.requiredMW[0]-verdict.SecuredMW)
 	}
-	online, spare := 0, -1
+	online, spare, roomMW := 0, -1, 0.0
 	for i, gen := range problem.Generators {
 		switch {
 		case first.Generators[i].Online:
 			online++
+			roomMW += g.generators[i].limitMW - first.Generators[i].PowerMW
 		case gen.Available && (spare < 0 || gen.DueStep != nil || gen.HoldSteps < problem.Generators[spare].HoldSteps && problem.Generators[spare].DueStep == nil):
 			spare = i
 		}
 	}
 	first.MissingUnits = float64(max(0, g.site.Security.MinUnitsOnline-online))
-	if !g.holds(verdict, made.requiredMW[0]) && !isShort(first) {
+	// Without frequency security no verdict fails, so the generators' own room has to.
+	cramped := !g.site.Security.Frequency && roomMW < max(made.requiredMW[0], crampedShare*problem.LoadMW[0])
+	if (cramped || !g.holds(verdict, made.requiredMW[0])) && !isShort(first) {
 		first.MissingUnits = 1
 	}
 
@@ -87,11 +93,19 @@ func (g *Gateway) conservative(made *plan) optimizer.Plan {
 	return result
 }
 
+// holdingPlan stands in while there is no plan: the plant as it is.
+func (g *Gateway) holdingPlan() *plan {
+	p := &plan{draft: draft{requiredMW: []float64{0}, step: g.site.Planning.Step()}}
+	p.record = PlanRecord{Start: g.now, Source: PlanConservative, Problem: g.baseProblem()}
+	p.record.Plan.Steps = []optimizer.Step{g.liveStep()}
+	return p
+}
+
 func (g *Gateway) conservativeStep() optimizer.Step {
 	step := g.liveStep()
 	for i, u := range g.generators {
 		if gen := &step.Generators[i]; gen.Online && u.commandable() {
-			gen.PowerMW = (u.spec.FuelCurve.MinMW() + u.maxMW()) / 2
+			gen.PowerMW = (u.spec.FuelCurve.MinMW() + u.limitMW) / 2
 			gen.DroopPct = site.Finite(min(droopOrNone(gen.DroopPct), u.spec.FallbackDroopPct))
 		}
 	}

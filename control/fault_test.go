@@ -155,7 +155,7 @@ func failingSolver(broken *atomic.Bool, fail func(context.Context) error) contro
 func TestAFailedSolverLeavesTheLastPlanThenConservativeSettings(t *testing.T) {
 	var broken atomic.Bool
 	s := twoTurbines()
-	s.site = func(s *site.Site) { s.Planning.StepMinutes = 2 }
+	s.site = shortSteps
 	s.gateway = failingSolver(&broken, func(context.Context) error { panic("index out of range") })
 	r := newRig(t, s)
 	r.run(100)
@@ -240,4 +240,16 @@ func TestEveryWriteIsOnRecordBeforeItIsSent(t *testing.T) {
 	if len(r.store.intents) != r.written() {
 		t.Errorf("%d intents for %d writes", len(r.store.intents), r.written())
 	}
+}
+
+func TestWithoutASolverMethodOneStillStartsAUnitInTime(t *testing.T) {
+	var broken atomic.Bool
+	broken.Store(true)
+	r := newRig(t, setup{
+		profile: func(atS float64) (float64, float64) { return 15 + atS/100, 0 }, plant: running("gt1"),
+		site:    func(s *site.Site) { s.Security = site.Security{MinUnitsOnline: 1} },
+		gateway: failingSolver(&broken, func(context.Context) error { return errors.New("broken") }),
+	})
+	r.until("a second turbine", 700, func() bool { return len(r.online()) == 2 })
+	r.wantWithin(0.2)
 }

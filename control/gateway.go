@@ -68,6 +68,8 @@ type Gateway struct {
 	history       history
 	progress      progress
 	security      securityWatch
+	doubtSince    time.Time
+	meterOffSince time.Time
 	alarms        []*alarm
 	announcements []Announcement
 	counters      Counters
@@ -140,6 +142,7 @@ func (g *Gateway) cycle(ctx context.Context) {
 		g.track(u)
 	}
 	g.keepCommand(ctx)
+	g.crossCheck()
 	g.recordHistory(ctx)
 	g.replan(ctx)
 	g.execute(ctx)
@@ -156,6 +159,7 @@ func (g *Gateway) tick() {
 	if back := g.now.Round(0).Sub(now.Round(0)); back > g.period() {
 		g.opt.Log.Warn("the clock was set back", "by", back)
 		g.planner.forget()
+		g.history.rewind(now, g.site)
 	}
 	g.now = now
 }

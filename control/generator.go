@@ -19,6 +19,8 @@ func (g *Gateway) track(u *unit) {
 	reportedValue, reports := u.get(site.PointState)
 	says := func(s site.UnitState) bool { return reports && reportedValue == float64(s) }
 	was := u.record.State
+	// A trip may reset run itself. While this gateway commands, any stop that it did not ask for is one.
+	unbidden := g.command.held && u.isRemote() && !u.stopAsked
 
 	switch {
 	case closed && !run && (was == site.StateStopping || says(site.StateStopping)):
@@ -29,7 +31,8 @@ func (g *Gateway) track(u *unit) {
 		if u.acknowledged && !says(site.StateFailed) && !run {
 			g.enter(u, site.StateOff)
 		}
-	case says(site.StateFailed), was == site.StateOnline && run && u.isRemote() && !says(site.StateStopping):
+	case says(site.StateFailed), was == site.StateOnline && run && u.isRemote() && !says(site.StateStopping),
+		unbidden && (was == site.StateOnline || was == site.StateStarting && !run):
 		g.fail(u, was)
 	case was == site.StateStarting && g.since(u.record.Since) > u.spec.StartTimeoutS:
 		g.enter(u, site.StateFailed)
@@ -62,6 +65,7 @@ func (g *Gateway) enter(u *unit, state site.UnitState) {
 		return
 	}
 	u.record.State, u.acknowledged = state, false
+	u.stopAsked = false
 	switch {
 	case !u.tracked && u.record.Since.IsZero() && was == site.StateOff && state == site.StateOnline:
 		// Found running with no record: for how long is unknown.

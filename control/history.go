@@ -37,7 +37,17 @@ func (h *history) configure(was, s site.Site) {
 	if h.forecaster != nil && unchanged {
 		return
 	}
-	known := h.samples
+	h.restart(h.samples, s)
+}
+
+// rewind forgets the samples that a clock which was set back has put in the future.
+func (h *history) rewind(now time.Time, s site.Site) {
+	if future := slices.IndexFunc(h.samples, func(sample site.Sample) bool { return sample.Time.After(now) }); future >= 0 {
+		h.restart(h.samples[:future], s)
+	}
+}
+
+func (h *history) restart(known []site.Sample, s site.Site) {
 	*h = history{forecaster: forecast.New(s)}
 	for _, sample := range known {
 		h.add(sample, s.Planning.Step())
@@ -63,8 +73,11 @@ func (g *Gateway) recall() {
 	samples := g.opt.History
 	if g.opt.Store != nil {
 		records, stored, err := g.opt.Store.Memory(g.now.Add(-historySteps * step))
+		if err == nil {
+			err = g.recallAnnouncements()
+		}
 		if err != nil {
-			g.raise(codeJournal, "", Warning, "the journal could not be read, so history and minimum times begin afresh: "+err.Error())
+			g.raise(codeJournal, "", Warning, "the journal could not be read, so history, announcements and minimum times begin afresh: "+err.Error())
 		}
 		samples = slices.Concat(samples, stored)
 		for _, record := range records {
@@ -139,7 +152,7 @@ func (g *Gateway) OfferForecast(ctx context.Context, outside forecast.Outside) e
 		}
 		err := g.history.forecaster.Offer(outside)
 		if err == nil {
-			g.planner.nag("an outside forecast arrived")
+			g.planner.soon = "an outside forecast arrived"
 		}
 		return err
 	})

@@ -347,3 +347,42 @@ func TestMethodOneLeavesDroopAlone(t *testing.T) {
 		t.Errorf("writes: %+v", writes)
 	}
 }
+
+func TestAShortfallLateInAStepStartsOneUnitAndNotAll(t *testing.T) {
+	r := newRig(t, setup{loadMW: 36, windMW: 22, plant: running("gt1")})
+	r.run(13 * 60)
+	r.do(control.Action{Kind: control.ActionAnnounce, Announcement: &control.Announcement{StepMW: 10, Until: start.Add(time.Hour)}})
+	r.run(400)
+	if starts := r.plant.Stats().Starts; starts != 1 || !r.Status().Security.Secure {
+		t.Errorf("%d starts; %+v", starts, r.Status().Security)
+	}
+}
+
+func TestADeratedBatteryIsPlannedWithinItsLimit(t *testing.T) {
+	r := newRig(t, setup{loadMW: 36, windMW: 22, plant: running("gt1", "gt2"), site: func(s *site.Site) { s.Security.MinUnitsOnline = 2 }})
+	r.inject(hil.Event{Kind: hil.Derate, Unit: "bess", MW: 0.5})
+	r.run(120)
+	if s := r.Status(); !s.Security.Secure || *s.Plan.Problem.Battery.MaxMW != 0.5 {
+		t.Fatalf("%+v", s.Security)
+	}
+	r.inject(hil.Event{Kind: hil.LoadStep, MW: 5})
+	r.run(30)
+	r.wantWithin(1.5)
+}
+
+func TestAnAnnouncementAndItsWithdrawalSurviveARestart(t *testing.T) {
+	r := newRig(t, twoTurbines())
+	r.do(control.Action{Kind: control.ActionAnnounce, Announcement: &control.Announcement{StepMW: 9, Until: start.Add(time.Hour)}})
+	r.kill()
+	r.driver = r.launch(control.Options{Mode: control.Control, Store: r.store})
+	if s := r.Status(); s.Security.RequiredMW != 9 || len(s.Announcements) != 1 {
+		t.Fatalf("%+v, %+v", s.Security, s.Announcements)
+	}
+	r.do(control.Action{Kind: control.ActionWithdraw, AnnouncementID: r.Status().Announcements[0].ID})
+	withdrawnMW := r.Status().Security.RequiredMW
+	r.kill()
+	r.driver = r.launch(control.Options{Mode: control.Control, Store: r.store})
+	if s := r.Status(); withdrawnMW != 5 || len(s.Announcements) != 0 {
+		t.Errorf("after its withdrawal: %g MW, %+v", withdrawnMW, s.Announcements)
+	}
+}

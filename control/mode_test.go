@@ -36,7 +36,7 @@ func TestObserveNeverWrites(t *testing.T) {
 
 func TestAdviseWritesOnlyWhatIsApproved(t *testing.T) {
 	s := inMode(control.Advise)
-	s.site = func(s *site.Site) { s.Planning.StepMinutes = 2 }
+	s.site = shortSteps
 	r := newRig(t, s)
 	r.run(60)
 	first := r.Status().Proposal
@@ -208,5 +208,15 @@ func TestEveryAlarmIsInTheManual(t *testing.T) {
 		if !strings.Contains(string(manual), "`"+code+"`") {
 			t.Errorf("docs/control.md does not explain %s", code)
 		}
+	}
+}
+
+func TestAnApprovedPlanStopsNothingThatANewerBoundNeeds(t *testing.T) {
+	r := newRig(t, setup{loadMW: 34, windMW: 20, plant: running("gt1", "gt2", "gt3"), gateway: control.Options{Mode: control.Advise}})
+	r.do(control.Action{Kind: control.ActionApprove, PlanID: r.Status().Proposal.ID})
+	r.do(control.Action{Kind: control.ActionAnnounce, Announcement: &control.Announcement{StepMW: 12, Until: start.Add(time.Hour)}})
+	r.run(300)
+	if len(r.online()) != 3 {
+		t.Errorf("online: %v; %+v", r.online(), r.Status().Security)
 	}
 }

@@ -4,18 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
-	"slices"
-	"time"
-	"unicode/utf8"
 )
 
-const (
-	maxQueuedRequests = 64
-	maxAnnouncements  = 32
-	maxLabelRunes     = 120
-	maxAnnouncedAhead = 7 * 24 * time.Hour
-)
+const maxQueuedRequests = 64
 
 var errStopped = errors.New("the gateway has stopped")
 
@@ -76,7 +67,7 @@ func (g *Gateway) request(ctx context.Context, f func() error) error {
 }
 
 func (g *Gateway) serveRequests() {
-	g.announcements = slices.DeleteFunc(slices.Clone(g.announcements), func(a Announcement) bool { return !a.Until.After(g.now) })
+	g.expireAnnouncements()
 	if g.stopping {
 		return
 	}
@@ -98,6 +89,8 @@ func (g *Gateway) perform(a Action) error {
 		return g.setDuty(a.Unit, a.Duty)
 	case ActionAnnounce:
 		return g.announce(a.Announcement)
+	case ActionWithdraw:
+		return g.withdraw(a.AnnouncementID)
 	case ActionApprove:
 		return g.approve(a.PlanID)
 	}
@@ -124,30 +117,6 @@ func (g *Gateway) setDuty(name string, duty Duty) error {
 	}
 	u.record.Duty = duty
 	g.emitRecord(u)
-	return nil
-}
-
-func (g *Gateway) announce(a *Announcement) error {
-	var ratedMW float64
-	for _, u := range g.units {
-		ratedMW += u.ratedMW
-	}
-	switch {
-	case a == nil:
-		return errors.New("the announcement is missing")
-	case !(math.Abs(a.StepMW) > 0 && math.Abs(a.StepMW) <= ratedMW):
-		return fmt.Errorf("a step of %g MW is not between 0 and the site's %g MW", a.StepMW, ratedMW)
-	case utf8.RuneCountInString(a.Label) > maxLabelRunes:
-		return fmt.Errorf("the label is longer than %d characters", maxLabelRunes)
-	case !a.Until.After(g.now) || !a.Until.After(a.From):
-		return errors.New("the announcement must end in the future, and after it begins")
-	case a.Until.Sub(g.now) > maxAnnouncedAhead:
-		return errors.New("the announcement ends more than a week from now")
-	case len(g.announcements) >= maxAnnouncements:
-		return fmt.Errorf("there are already %d announcements", maxAnnouncements)
-	}
-	g.announcements = append(g.announcements, *a)
-	g.planner.want(fmt.Sprintf("a step of %g MW was announced", a.StepMW))
 	return nil
 }
 

@@ -33,6 +33,11 @@ func (p *plan) stepAt(t time.Time) int {
 	return max(0, int(t.Sub(p.record.Start.Truncate(p.step))/p.step))
 }
 
+// requiredAt is the step of net load that the plan has to hold at t.
+func (p *plan) requiredAt(t time.Time) float64 {
+	return p.requiredMW[min(p.stepAt(t), len(p.requiredMW)-1)]
+}
+
 type planner struct {
 	// latest is the newest plan, approved the one that an operator has approved,
 	// and solved the newest that came from a solver.
@@ -40,9 +45,10 @@ type planner struct {
 	job                      *solveJob
 
 	wanted      string // a reason for a plan at once
-	nagged      string // a reason that keeps to nagS
+	soon        string // a reason that waits until nagS after the last plan
+	nagged      string // a reason that keeps to nagS, and lapses unless it is repeated
 	naggedAt    time.Time
-	waitingFrom time.Time
+	waitingFrom time.Time // when the plan now being waited for was first wanted
 	solverError string
 	lastBoundMW float64
 }
@@ -88,23 +94,28 @@ func (g *Gateway) replan(ctx context.Context) {
 	if g.stopping {
 		return
 	}
-	if p.job != nil && g.changeSince(p.job.situation) != "" {
+	// Any lesser change waits for the next plan, so that no solve is put off for ever.
+	if p.job != nil && g.lostSince(p.job.situation) {
 		p.job.cancel()
 		p.want(g.changeSince(p.job.situation))
 		p.job = nil
 	}
 	if p.job == nil {
 		reason := g.reasonToPlan()
-		if reason == "" || !g.readyToPlan() {
+		if reason == "" || !g.grid.live && !g.grid.wavering {
+			p.waitingFrom = time.Time{}
 			return
 		}
-		p.wanted, p.nagged, p.waitingFrom = "", "", time.Time{}
+		if !g.readyToPlan() {
+			return
+		}
+		p.wanted, p.soon, p.nagged = "", "", ""
 		g.startSolve(ctx, g.draftProblem(reason))
 	}
 	if result, ended := g.awaitSolve(); ended {
 		d := p.job.draft
 		p.job.cancel()
-		p.job = nil
+		p.job, p.waitingFrom = nil, time.Time{}
 		g.adopt(d, result)
 	}
 }
@@ -125,6 +136,9 @@ func (g *Gateway) reasonToPlan() string {
 	}
 	if p.solverError != "" && g.since(p.latest.record.Start) >= nagS {
 		return "another try after the solver failed"
+	}
+	if p.soon != "" && g.since(p.latest.record.Start) >= nagS {
+		return p.soon
 	}
 	// A proposal is left alone until the operator has had a look at it.
 	if g.mode == Advise && p.latest != p.approved || !g.command.held {
@@ -149,6 +163,12 @@ func (g *Gateway) readyToPlan() bool {
 		p.waitingFrom = g.now
 	}
 	return g.grid.live && (!g.grid.wavering || g.since(p.waitingFrom) >= g.site.Control.StaleAfterS)
+}
+
+// planOverdue reports whether a plan has been wanted for longer than any solve may take.
+func (g *Gateway) planOverdue() bool {
+	from := g.planner.waitingFrom
+	return !from.IsZero() && g.since(from) > 2*(g.site.Control.StaleAfterS+g.site.Planning.SolveTimeoutS)
 }
 
 func (g *Gateway) socHasDrifted(p *plan) bool {

@@ -10,6 +10,15 @@ import (
 	"nadir/site"
 )
 
+const (
+	// carryPeriods is how old a good poll may be and still count, while the next is on its way.
+	carryPeriods = 4
+	// A device that drops out flapsToLose times, at more than once in flapDecayS,
+	// is lost until it has calmed down; it would otherwise hold up every plan.
+	flapsToLose = 6
+	flapDecayS  = 30
+)
+
 // link is the health of the way to one device. A device is fresh, lost, or in
 // between: it has missed a poll, but not for long enough to plan around it.
 type link struct {
@@ -18,10 +27,15 @@ type link struct {
 	quality  site.Quality
 	problem  string // why the device is not fresh
 
-	// fresh means that this cycle brought a good, living value of every required point.
-	fresh   bool
-	lost    bool
+	// fresh means that there is a recent, good, living value of every required point.
+	fresh bool
+	lost  bool
+	// freshAt is when the last good poll was asked for.
 	freshAt time.Time
+
+	flaps    float64
+	flapsAt  time.Time
+	flapping bool
 
 	aliveCount float64
 	aliveAt    time.Time
@@ -39,6 +53,9 @@ func (l *link) wavering() bool { return !l.fresh && !l.lost }
 // and not at all for those that are lost; a late answer counts in a later cycle.
 func (g *Gateway) poll(ctx context.Context) {
 	for _, u := range g.units {
+		if len(u.inFlight) > 0 {
+			g.receive(u, <-u.inFlight)
+		}
 		if u.inFlight != nil {
 			continue
 		}
@@ -57,57 +74,62 @@ func (g *Gateway) poll(ctx context.Context) {
 	}
 	for _, u := range g.units {
 		if g.simulated || !u.lost {
-			g.receive(u, patience.Done())
+			select {
+			case answer := <-u.inFlight:
+				g.receive(u, answer)
+			case <-patience.Done():
+			}
 		}
 	}
 	for _, u := range g.units {
-		if !g.simulated && u.lost && u.inFlight != nil {
-			g.receive(u, alreadyClosed())
+		if len(u.inFlight) > 0 {
+			g.receive(u, <-u.inFlight)
 		}
+		g.rate(u)
 	}
 }
 
-func alreadyClosed() <-chan struct{} {
-	c := make(chan struct{})
-	close(c)
-	return c
+func (g *Gateway) receive(u *unit, answer pollResult) {
+	u.inFlight, u.readings = nil, answer.readings
+	// What was read back while this poll was on its way is newer than the poll.
+	maps.DeleteFunc(u.held, func(_ site.Point, v sentValue) bool { return v.at.Before(answer.askedAt) })
+	if answer.err != nil {
+		g.counters.PollErrors++
+	}
+	wasGood := u.quality == site.Good
+	if u.quality, u.problem = g.judge(u, answer); u.quality == site.Good {
+		u.freshAt = answer.askedAt
+	} else if wasGood {
+		u.flaps = min(u.flaps+1, 1.5*flapsToLose)
+	}
 }
 
-func (g *Gateway) receive(u *unit, giveUp <-chan struct{}) {
-	var answer pollResult
-	answered := true
-	select {
-	case answer = <-u.inFlight:
-	case <-giveUp:
-		select {
-		case answer = <-u.inFlight:
-		default:
-			answered = false
-		}
-	}
-	clear(u.held)
-	u.failedThisCycle = false
-	if answered {
-		u.inFlight = nil
-		u.readings = answer.readings
-		if answer.err != nil {
-			g.counters.PollErrors++
-		}
-		u.quality, u.problem = g.judge(u, answer)
-	} else if u.quality == site.Good {
-		u.quality, u.problem = site.Stale, "no answer yet"
+// rate decides whether a device is fresh or lost in this cycle.
+func (g *Gateway) rate(u *unit) {
+	tuning := g.site.Control
+	ageS := g.since(u.freshAt)
+	if u.quality == site.Good && ageS >= min(carryPeriods*tuning.CycleS, tuning.StaleAfterS) {
+		u.quality, u.problem = site.Stale, "its answers come too late to use"
+		u.flaps = min(u.flaps+1, 1.5*flapsToLose)
 	}
 	if u.quality == site.Stale {
 		u.readings = markStale(u.readings)
 	}
-	if u.fresh = u.quality == site.Good; u.fresh {
-		u.freshAt = g.now
-		if !u.described {
-			u.describe()
-		}
+	u.flapping = u.flaps >= flapsToLose || u.flapping && u.flaps > flapsToLose/2
+	if !u.flapsAt.IsZero() {
+		u.flaps = max(0, u.flaps-g.since(u.flapsAt)/flapDecayS)
+	}
+	u.flapsAt = g.now
+	if u.flapping && u.quality == site.Good {
+		u.problem = "it keeps dropping out"
+	}
+	u.fresh = u.quality == site.Good && !u.flapping
+	u.lost = !u.fresh && (u.flapping || ageS >= tuning.StaleAfterS)
+	u.failedThisCycle = false
+	if u.fresh && !u.described {
+		u.describe()
 	}
 	u.described = u.fresh
-	u.lost = !u.fresh && g.since(u.freshAt) >= g.site.Control.StaleAfterS
 }
 
 // judge gives the quality of a poll as a whole, and the cause if it is not good.
@@ -124,9 +146,6 @@ func (g *Gateway) judge(u *unit, answer pollResult) (site.Quality, string) {
 		}
 	}
 	staleAfterS := g.site.Control.StaleAfterS
-	if g.since(answer.askedAt) >= staleAfterS {
-		return site.Stale, "the answer came too late to use"
-	}
 	if !u.has(site.PointAlive) {
 		return site.Good, ""
 	}

@@ -40,25 +40,30 @@ func (g *Gateway) stepsBefore(t time.Time) int {
 func (g *Gateway) baseProblem() optimizer.Problem {
 	p := optimizer.NewProblem(g.site)
 	for i, u := range g.generators {
-		if limit := u.maxMW(); limit < u.spec.FuelCurve.MaxMW()*(1-1e-4) {
+		if limit := u.limitMW; u.fresh && limit < u.spec.FuelCurve.MaxMW()*(1-1e-4) {
 			p.Generators[i].MaxMW = &limit
 		}
 	}
-	if g.battery != nil && g.battery.running() {
+	if g.battery != nil && g.battery.responds() {
 		p.Battery.SOC = min(g.battery.value(site.PointSOC), 1)
+		if limit := g.battery.limitMW; limit < g.battery.ratedMW*(1-1e-4) {
+			p.Battery.MaxMW = &limit
+		}
 	} else {
 		p.Battery = nil
 	}
 	return p
 }
 
-// draftProblem builds the scheduling problem from this cycle's good values. A
-// unit that cannot be seen is left out, reserve and all, and what it supplies
-// (the load less what the others supply) is taken off the load.
+// draftProblem builds the scheduling problem from this cycle's good values. Its
+// load is what the planned units supply now. That takes in losses and the meter's
+// error, and leaves out a unit that cannot be seen, with all its reserve.
 func (g *Gateway) draftProblem(reason string) draft {
 	p := g.baseProblem()
+	if p.Security.UnitTrip {
+		p.TripMargin = marginShare
+	}
 	var plannedMW, windMW, firmMW float64
-	complete := true
 	for _, u := range g.units {
 		planned := u.running()
 		switch u.Kind {
@@ -80,25 +85,17 @@ func (g *Gateway) draftProblem(reason string) draft {
 			} else if planned {
 				firmMW += max(0, u.supplyMW())
 			}
-		case site.KindMeter:
-			planned = u.fresh
 		}
 		if planned {
 			plannedMW += u.supplyMW()
-		} else if !u.fresh || u.onBus() {
-			complete = false
 		}
 	}
 	now := g.sample()
-	loadMW := now.LoadMW
-	if !complete {
-		loadMW = plannedMW
-	}
 	f := g.predict(now)
 	d := draft{situation: g.situation(), step: g.site.Planning.Step()}
 	marginMW := g.encodingMarginMW()
 	for k := range g.site.Planning.HorizonSteps {
-		p.LoadMW = append(p.LoadMW, max(0, loadMW+f.LoadMW[k]-f.LoadMW[0]))
+		p.LoadMW = append(p.LoadMW, max(0, plannedMW+f.LoadMW[k]-f.LoadMW[0]))
 		share := 1.0
 		if now.WindMW > 0 {
 			share = windMW / now.WindMW
@@ -136,29 +133,33 @@ func (g *Gateway) predict(now site.Sample) forecast.Forecast {
 
 func (g *Gateway) describeGenerator(u *unit, gen *optimizer.Generator) {
 	droop := g.limits(u, site.PointDroopPct)
-	gen.DroopMinPct, gen.DroopMaxPct = droop.lo, droop.hi
+	gen.DroopMinPct, gen.DroopMaxPct = droop.lo, max(droop.lo, droop.hi)
+	// A map may allow no droop weak enough for the headroom to back all of it.
+	leastMW := g.site.Limits.TransientPU() * site.Damping(u.ratedMW, gen.DroopMaxPct)
+	gen.Saturating = gen.Saturating || 2*leastMW > u.spec.FuelCurve.MaxMW()-u.spec.FuelCurve.MinMW()
 	gen.Available = u.commandable() && u.record.Duty != DutyUnavailable
 	gen.MustRun = gen.Available && u.record.Duty == DutyMustRun
 	startTime := site.Seconds(u.spec.StartS)
+	// Counting the start time in whole steps from the last boundary keeps a
+	// plan late in a step from putting off a start that is already due.
+	startSteps := int(math.Ceil(startTime.Seconds() / g.site.Planning.Step().Seconds()))
 	switch state := u.record.State; {
 	case u.running() && !u.commandable():
 		gen.Online, gen.Available = true, true
-		gen.Fixed = &optimizer.Fixed{PowerMW: max(0, u.supplyMW()), DroopPct: site.Finite(u.value(site.PointDroopPct))}
+		gen.Fixed = &optimizer.Fixed{PowerMW: max(0, u.supplyMW()), DroopPct: u.countedDroop()}
 	case u.running():
 		gen.Online, gen.HoldSteps = true, g.stepsBefore(u.freeAt())
 	case !gen.Available || state == site.StateFailed || state == site.StateStopping:
 		gen.Available, gen.MustRun = false, false
 	case state == site.StateStarting:
-		// The start stands, and its reserve counts only from a later step.
-		due := max(1, g.stepsBefore(u.record.Since.Add(startTime)))
+		// The start stands, and its reserve counts only from a later step. It must
+		// not look slower than a unit that is off, or that one would be started too.
+		due := max(1, min(startSteps, g.stepsBefore(u.record.Since.Add(startTime))))
 		gen.HoldSteps = due
 		if due < g.site.Planning.HorizonSteps {
 			gen.DueStep = &due
 		}
 	default:
-		// Counting the start time in whole steps from the last boundary keeps a
-		// plan late in a step from putting off a start that is already due.
-		startSteps := int(math.Ceil(startTime.Seconds() / g.site.Planning.Step().Seconds()))
 		gen.HoldSteps = min(max(startSteps, g.stepsBefore(u.freeAt().Add(startTime))), g.site.Planning.HorizonSteps)
 	}
 }
@@ -170,18 +171,4 @@ func (g *Gateway) narrowBattery(b *optimizer.Battery) {
 	if g.battery.canWrite(site.PointInertiaS) {
 		b.InertiaMaxS = g.limits(g.battery, site.PointInertiaS).hi
 	}
-}
-
-// announcedLead is how early an announced step is prepared for, since moving to new settings takes time.
-const announcedLead = 3 * time.Minute
-
-// announcedMW is the sum of the announced steps that fall between two times.
-func (g *Gateway) announcedMW(from, until time.Time) float64 {
-	var sum float64
-	for _, a := range g.announcements {
-		if a.From.Add(-announcedLead).Before(until) && a.Until.After(from) {
-			sum += math.Abs(a.StepMW)
-		}
-	}
-	return sum
 }

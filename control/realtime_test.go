@@ -2,7 +2,6 @@ package control_test
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -80,7 +79,7 @@ func TestNeitherAHungDeviceNorAHungSolverStopsRealTimeCycles(t *testing.T) {
 	devices, solving := r.wired(), make(chan struct{}, 1000)
 	devices["gt4"] = hungDevice{devices["gt4"]}
 	for _, d := range r.devices {
-		d.points = slices.DeleteFunc(d.points, func(p site.PointInfo) bool { return p.Name == site.PointAlive })
+		d.without(site.PointAlive)
 	}
 	g := r.inRealTime(control.Options{Devices: devices, Solve: func(ctx context.Context, _ optimizer.Problem, _ optimizer.Options) (optimizer.Plan, error) {
 		solving <- struct{}{}
@@ -93,4 +92,33 @@ func TestNeitherAHungDeviceNorAHungSolverStopsRealTimeCycles(t *testing.T) {
 		s := g.Status()
 		return s.Counters.Cycles > cycles+5 && s.Units[0].Link == site.Good && s.Units[3].Link != site.Good
 	})
+}
+
+// slowDevice answers after the gateway's patience has run out.
+type slowDevice struct {
+	control.Device
+	delay time.Duration
+}
+
+func (d slowDevice) Poll(ctx context.Context) (site.Readings, error) {
+	readings, err := d.Device.Poll(ctx)
+	time.Sleep(d.delay)
+	return readings, err
+}
+
+func TestSlowDevicesDoNotKeepTheGatewayFromControlling(t *testing.T) {
+	r := newRig(t, inMode(control.Observe))
+	r.site.Control = site.Control{CycleS: 0.5, StaleAfterS: 600, HeartbeatS: 1, FallbackAfterS: 600, TransferMWPerS: 0.2}
+	devices := r.wired()
+	devices["gt1"], devices["bess"] = slowDevice{devices["gt1"], 300 * time.Millisecond}, slowDevice{devices["bess"], 700 * time.Millisecond}
+	g := r.inRealTime(control.Options{Devices: devices, Mode: control.Control})
+	eventually(t, "control of the slow devices", func() bool {
+		s := g.Status()
+		return s.State == control.Normal && s.InCommand && s.Security.Known && s.Plan.Problem.Battery != nil && s.Counters.Writes > 20
+	})
+	for _, a := range g.Status().Alarms {
+		if a.Code == "setting_changed" || a.Code == "other_gateway" {
+			t.Errorf("a poll that crossed a write was taken for news: %+v", a)
+		}
+	}
 }

@@ -85,11 +85,11 @@ func (g *Gateway) snapshot(took time.Duration) *Status {
 		if u.Kind == site.KindGenerator {
 			s.Units[i].Duty = u.record.Duty
 		}
-		if len(u.held) > 0 || u.readings == nil {
+		if len(u.held) > 0 && u.fresh || u.readings == nil {
 			s.Units[i].Points = make(site.Readings, len(u.readings))
 			maps.Copy(s.Units[i].Points, u.readings)
 			for p, v := range u.held {
-				s.Units[i].Points[p] = site.Reading{Value: v, Quality: site.Good, Time: g.now}
+				s.Units[i].Points[p] = site.Reading{Value: v.value, Quality: site.Good, Time: v.at}
 			}
 		}
 	}

@@ -254,6 +254,15 @@ func (m *memoryStore) Memory(time.Time) (records []control.UnitRecord, _ []site.
 	return records, nil, nil
 }
 
+func (m *memoryStore) Actions(time.Time) (actions []control.Action, _ error) {
+	for _, e := range m.events {
+		if e.Action != nil {
+			actions = append(actions, *e.Action)
+		}
+	}
+	return actions, nil
+}
+
 // writes returns the writes from event number from on, heartbeats left out.
 func (m *memoryStore) writes(from int) (writes []control.Write) {
 	for _, e := range m.events[from:] {
@@ -374,3 +383,18 @@ func running(names ...string) func(*hil.Options) {
 		}
 	}
 }
+
+// shortSteps makes a horizon pass in six minutes.
+func shortSteps(s *site.Site) {
+	s.Planning.StepMinutes = 2
+	for i := range s.Generators {
+		s.Generators[i].StartS = 200
+	}
+}
+
+// without takes optional points out of a device's map.
+func (d *device) without(points ...site.Point) {
+	d.points = slices.DeleteFunc(d.points, func(p site.PointInfo) bool { return slices.Contains(points, p.Name) })
+}
+
+func good(v float64) site.Reading { return site.Reading{Value: v, Quality: site.Good} }

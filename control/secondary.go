@@ -62,7 +62,7 @@ func (g *Gateway) steer(ctx context.Context, a aim, mayExchange bool) {
 	// A site with its own load sharing gets each step's dispatch once, and is then left alone.
 	resting := !tuning.Secondary && state.dispatched
 	state.arrived = resting || remainingMW <= slackMW
-	state.dispatched = state.dispatched || state.arrived
+	state.dispatched = state.dispatched || state.arrived && mayExchange
 	reason := "restore frequency"
 	if remainingMW > 0 {
 		reason = "move to the plan's dispatch"
@@ -85,15 +85,13 @@ func (g *Gateway) steer(ctx context.Context, a aim, mayExchange bool) {
 }
 
 // correctionMW is this cycle's share of the power that droop is now supplying.
+// The frequency says how much that is, and so do the units' powers. The loop
+// acts only as far as the two agree, so one wrong reading cannot run it away.
 func (g *Gateway) correctionMW(elapsedS float64) float64 {
-	var dampingMW, lagS float64
-	for _, u := range g.units {
-		if droopPct, ok := u.get(site.PointDroopPct); ok && u.running() {
-			dampingMW += site.Damping(u.ratedMW, droopPct)
-			lagS = max(lagS, u.spec.LagS)
-		}
-	}
-	return -dampingMW * g.deviationPU() * elapsedS / (restoreLags * (lagS + g.steerS()))
+	r := g.response()
+	askedMW := -r.dampingMW * g.deviationPU()
+	agreedMW := span{min(0, r.suppliedMW-r.toleranceMW), max(0, r.suppliedMW+r.toleranceMW)}.clip(askedMW)
+	return agreedMW * elapsedS / (restoreLags * (r.lagS + g.steerS()))
 }
 
 func (g *Gateway) steerS() float64 { return max(g.site.Control.CycleS, leastSteerS) }

@@ -37,17 +37,25 @@ func (g *Gateway) liveStep() optimizer.Step {
 		step.Generators[i].Name = u.Name
 		if u.running() {
 			step.Generators[i] = optimizer.GeneratorStep{
-				Name: u.Name, Online: true, PowerMW: u.supplyMW(), DroopPct: site.Finite(u.value(site.PointDroopPct)),
+				Name: u.Name, Online: true, PowerMW: u.supplyMW(), DroopPct: u.countedDroop(),
 			}
 		}
 	}
-	if u := g.battery; u != nil && u.running() {
+	if u := g.battery; u != nil && u.responds() {
 		step.Battery = &optimizer.BatteryStep{
 			PowerMW: u.supplyMW(), SOC: min(u.value(site.PointSOC), 1),
 			DroopPct: site.Finite(u.value(site.PointDroopPct)), InertiaS: max(0, u.valueOr(site.PointInertiaS, 0)),
 		}
 	}
 	return step
+}
+
+// countedDroop is a running generator's droop, or none if it cannot be counted on.
+func (u *unit) countedDroop() *float64 {
+	if !u.responds() {
+		return nil
+	}
+	return site.Finite(u.value(site.PointDroopPct))
 }
 
 func (g *Gateway) assess(step optimizer.Step) optimizer.Assessment {
@@ -68,18 +76,18 @@ func (g *Gateway) judgeSecurity() {
 	latest := g.planner.latest
 	w.now = Security{Why: "too little is measured to judge"}
 	if latest != nil {
-		w.now.RequiredMW = latest.requiredMW[min(latest.stepAt(g.now), len(latest.requiredMW)-1)]
+		w.now.RequiredMW = latest.requiredAt(g.now)
 	}
 	if latest != nil && g.grid.live && !g.grid.wavering {
 		live := g.liveStep()
 		// A verdict of insecure is renewed every cycle, since it starts timers and plans.
-		if g.since(w.judgedAt) >= reassessS || !g.holds(w.verdict, w.now.RequiredMW) || g.differs(live, w.judged) {
+		if g.since(w.judgedAt) >= reassessS || w.judgedAt.Before(latest.record.Start) || !g.holds(w.verdict, w.now.RequiredMW) || g.differs(live, w.judged) {
 			w.judged, w.judgedAt, w.verdict = live, g.now, g.assess(live)
 		}
 		w.now.Known, w.now.Secure = true, g.holds(w.verdict, w.now.RequiredMW)
-		w.now.SecuredMW, w.now.Why = w.verdict.SecuredMW, w.verdict.Why
+		w.now.SecuredMW, w.now.TripSecure, w.now.Why = w.verdict.SecuredMW, w.verdict.TripSecure, w.verdict.Why
 	}
-	if w.now.Secure || latest == nil {
+	if w.now.Secure || latest == nil { // without any plan, no_plan is the alarm
 		w.insecureSince = time.Time{}
 		return
 	}
@@ -87,11 +95,11 @@ func (g *Gateway) judgeSecurity() {
 		w.insecureSince = g.now
 	}
 	lastedS := g.since(w.insecureSince)
-	planned := g.aimOf(latest)
-	if w.now.Known && g.progress.settled && g.calm() && !isShort(planned.step) {
+	short := g.aimOf(latest).short
+	if w.now.Known && g.progress.settled && g.calm() && !short {
 		g.planner.nag("the settings no longer secure the step")
 	}
-	if lastedS < insecureDelayS || lastedS < transitionDelayS && !g.progress.settled && !isShort(planned.step) {
+	if lastedS < insecureDelayS || lastedS < transitionDelayS && !g.progress.settled && !short {
 		return
 	}
 	message := "security cannot be judged: " + w.now.Why

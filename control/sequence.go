@@ -36,14 +36,27 @@ type progress struct {
 // waits until the devices have confirmed those before it.
 func (g *Gateway) execute(ctx context.Context) {
 	for _, u := range g.units {
-		g.maintain(ctx, u)
+		g.noticeChanges(u)
 	}
 	p, state := g.activePlan(), &g.progress
-	if p == nil || !g.command.held || !g.grid.live {
+	if !g.command.held || !g.grid.live || p == nil && g.planOverdue() {
 		state.arrived, state.settled = false, !g.wantsCommand()
 		return
 	}
-	a := g.aimOf(p)
+	if p == nil {
+		// While the first plan is being solved, the frequency is kept and nothing else is changed.
+		g.steer(ctx, g.aimOf(g.holdingPlan()), false)
+		state.settled = false
+	} else {
+		g.follow(ctx, g.aimOf(p))
+	}
+	for _, u := range g.units {
+		g.refresh(ctx, u)
+	}
+}
+
+func (g *Gateway) follow(ctx context.Context, a aim) {
+	p, state := a.plan, &g.progress
 	if state.planID != p.record.ID || state.k != a.k {
 		*state = progress{planID: p.record.ID, k: a.k, steeredAt: state.steeredAt}
 	}
@@ -174,6 +187,7 @@ func (g *Gateway) reserveChanges(a aim) (raises, reductions []change) {
 
 // open stops a leaving unit once it carries no load and the plant is secure without it.
 func (g *Gateway) open(ctx context.Context, a aim, u *unit) {
+	// A governor that takes no setpoint below some load has to shed that itself.
 	floorMW := g.limits(u, site.PointSetpointMW).lo + unloadedShare*u.ratedMW
 	if u.goalMW > floorMW {
 		g.planner.nag(u.Name + " cannot be unloaded")
@@ -189,7 +203,7 @@ func (g *Gateway) open(ctx context.Context, a aim, u *unit) {
 			others++
 		}
 	}
-	if others < g.site.Security.MinUnitsOnline || !g.holds(g.assess(without), a.requiredMW[a.k]) {
+	if others < g.site.Security.MinUnitsOnline || !g.holds(g.assess(without), max(a.boundMW, u.supplyMW())) {
 		g.progress.refusedAt = g.now
 		g.planner.nag(fmt.Sprintf("the plant would not be secure without %s", u.Name))
 		return
@@ -215,7 +229,7 @@ func (g *Gateway) reduce(ctx context.Context, a aim, reductions []change) {
 			after.Generators[c.unit.index].DroopPct = site.Finite(c.value)
 		}
 	}
-	if !g.holds(g.assess(after), a.requiredMW[a.k]) {
+	if !g.holds(g.assess(after), a.boundMW) {
 		g.progress.refusedAt = g.now
 		return
 	}

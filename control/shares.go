@@ -13,11 +13,22 @@ type aim struct {
 	*plan
 	k    int
 	step optimizer.Step
+	// boundMW is the step to be held: the plan's, or the newest plan's if that is larger.
+	boundMW float64
+	// short means that the step does not hold it, or does not meet the load.
+	short bool
 }
 
 func (g *Gateway) aimOf(p *plan) aim {
 	k := min(p.stepAt(g.now), len(p.record.Plan.Steps)-1)
-	return aim{p, k, p.record.Plan.Steps[k]}
+	a := aim{plan: p, k: k, step: p.record.Plan.Steps[k], boundMW: p.requiredAt(g.now)}
+	a.short = isShort(a.step)
+	// An approved plan may be older than the forecast, or than an announcement.
+	if newest := g.planner.latest; p == g.planner.approved && newest.requiredAt(g.now) > a.boundMW {
+		a.boundMW = newest.requiredAt(g.now)
+		a.short = a.short || !g.holds(g.assess(a.step), a.boundMW)
+	}
+	return a
 }
 
 // plans reports whether the step sets this generator's power and droop.
@@ -31,7 +42,7 @@ func (a aim) plans(u *unit) bool {
 func (g *Gateway) leaving(a aim, u *unit) bool {
 	steps := a.record.Plan.Steps
 	online := func(s optimizer.Step) bool { return s.Generators[u.index].Online }
-	if !u.running() || online(a.step) || isShort(a.step) || u.record.Duty == DutyMustRun {
+	if !u.running() || online(a.step) || a.short || u.record.Duty == DutyMustRun {
 		return false
 	}
 	known := a.record.Problem.Generators[u.index].Online || slices.ContainsFunc(steps[:a.k], online)
@@ -63,17 +74,39 @@ func (g *Gateway) shares(a aim, elapsedS float64) []share {
 			shareWind(a, &s, availableMW)
 		case site.KindLoadBank:
 			s.nowMW, s.goalMW = -u.intended(site.PointSetpointMW), -a.step.DumpMW
-			s.up, s.down = []reach{{tierFree, 0}}, []reach{{tierDump, -g.limits(u, site.PointSetpointMW).hi}}
+			s.up, s.down = []reach{{tierFree, 0}}, []reach{{tierDump, -u.ratedMW}}
 		}
+		s.confine(g.powerLimits(u))
 		shares = append(shares, s)
 	}
 	return shares
 }
 
+// powerLimits is the range of supply that can be written to a unit.
+func (g *Gateway) powerLimits(u *unit) span {
+	switch u.Kind {
+	case site.KindWind:
+		return span{min(g.limits(u, site.PointCapMW).lo, u.availableMW()), g.limits(u, site.PointCapMW).hi}
+	case site.KindLoadBank:
+		return span{-g.limits(u, site.PointSetpointMW).hi, -g.limits(u, site.PointSetpointMW).lo}
+	}
+	s := g.limits(u, site.PointSetpointMW)
+	return span{s.clip(-u.limitMW), s.clip(u.limitMW)}
+}
+
+func (s *share) confine(limits span) {
+	s.goalMW = limits.clip(s.goalMW)
+	for _, reaches := range [][]reach{s.up, s.down} {
+		for i := range reaches {
+			reaches[i].limitMW = limits.clip(reaches[i].limitMW)
+		}
+	}
+}
+
 func (g *Gateway) shareGenerator(a aim, s *share) {
 	u := s.unit
 	s.nowMW = u.intended(site.PointSetpointMW)
-	minMW, maxMW := min(u.spec.FuelCurve.MinMW(), u.maxMW()), u.maxMW()
+	minMW, maxMW := min(u.spec.FuelCurve.MinMW(), u.limitMW), u.limitMW
 	planned := a.step.Generators[u.index]
 	reserveMW := g.site.Limits.TransientPU() * site.Damping(u.ratedMW, u.value(site.PointDroopPct))
 	s.goalMW = min(s.nowMW, maxMW)
@@ -102,7 +135,7 @@ func (g *Gateway) shareBattery(a aim, s *share) {
 	u, spec := s.unit, g.site.Battery
 	s.nowMW = u.intended(site.PointSetpointMW)
 	soc := u.value(site.PointSOC)
-	hard := g.limits(u, site.PointSetpointMW)
+	hard := g.powerLimits(u)
 	if soc <= valueOr(spec.SOCHardMin, spec.SOCMin) {
 		hard.hi = 0
 	}
@@ -118,7 +151,7 @@ func (g *Gateway) shareBattery(a aim, s *share) {
 	if a.record.Source == PlanConservative {
 		return
 	}
-	roomMW := spec.RatedMW - planned.ReserveMW
+	roomMW := u.limitMW - planned.ReserveMW
 	perSOC := spec.CapacityMWh / a.draft.step.Hours()
 	band := span{
 		-min(roomMW, (spec.SOCMax-soc)*perSOC/spec.ChargeEfficiency),

@@ -25,8 +25,8 @@ func (u *unit) standing() standing {
 	if u.fresh {
 		s.state = u.state()
 	}
-	if u.Kind == site.KindGenerator && u.fresh {
-		s.maxMW = u.maxMW()
+	if (u.Kind == site.KindGenerator || u.Kind == site.KindBattery) && u.fresh {
+		s.maxMW = u.limitMW
 	}
 	return s
 }
@@ -37,6 +37,16 @@ func (g *Gateway) situation() situation {
 		s[i] = u.standing()
 	}
 	return s
+}
+
+// lostSince reports whether a unit that a plan took to be running no longer is.
+func (g *Gateway) lostSince(assumed situation) bool {
+	for i, u := range g.units {
+		if assumed[i].state == site.StateOnline && !u.running() && !u.wavering() {
+			return true
+		}
+	}
+	return false
 }
 
 // changeSince says what is no longer as a plan assumed, or "" if nothing. A

@@ -84,6 +84,9 @@ type Security struct {
 	SecuredMW float64 `json:"secured_mw"`
 	// RequiredMW is the step that the forecast asks for.
 	RequiredMW float64 `json:"required_mw"`
+	// TripSecure means that the loss of any one running generator is held. Secure
+	// asks for that only if the site sets security.unit_trip.
+	TripSecure bool `json:"trip_secure"`
 	// Why says in words what limits SecuredMW.
 	Why string `json:"why"`
 }

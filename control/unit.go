@@ -26,6 +26,13 @@ type unit struct {
 	// goalMW is where the secondary loop is taking the unit's power.
 	goalMW float64
 
+	// limitMW is the greatest power of a generator or, either way, a battery.
+	limitMW float64
+	limitAt time.Time
+	// astray says how the unit has failed to follow its settings, until an operator acknowledges that.
+	astray      string
+	astraySince time.Time
+
 	// For generators only.
 	index  int
 	spec   site.Generator
@@ -36,6 +43,8 @@ type unit struct {
 	failure string
 	// acknowledged means that an operator has seen the failure.
 	acknowledged bool
+	// stopAsked means that run = 0 was sent in the present state, whether or not it was confirmed.
+	stopAsked bool
 }
 
 func newUnit(id site.Unit, now time.Time) *unit {
@@ -44,7 +53,7 @@ func newUnit(id site.Unit, now time.Time) *unit {
 		Unit:      id,
 		required:  append(need.Read, need.Write...),
 		link:      link{freshAt: now},
-		writer:    writer{held: map[site.Point]float64{}, sent: map[site.Point]sentValue{}, failures: map[site.Point]int{}},
+		writer:    writer{held: map[site.Point]sentValue{}, sent: map[site.Point]sentValue{}, failures: map[site.Point]int{}},
 		heartbeat: heartbeat{beat: 1 + rand.IntN(maxBeat)},
 		record:    UnitRecord{Name: id.Name, Duty: DutyAuto},
 	}
@@ -52,7 +61,7 @@ func newUnit(id site.Unit, now time.Time) *unit {
 
 func (u *unit) attach(d Device, ratedMW float64) {
 	u.device, u.ratedMW, u.inFlight = d, ratedMW, nil
-	u.described = false
+	u.described, u.limitAt = false, time.Time{}
 	u.describe()
 	clear(u.sent)
 }
@@ -74,13 +83,13 @@ func (u *unit) has(p site.Point) bool {
 func (u *unit) canWrite(p site.Point) bool { return u.info[p].Writable }
 
 // get returns a point's present value: for a setting, the last one polled or
-// read back. It gives false for any value that is not good and of this cycle.
+// read back. It gives false for any value that is not good and fresh.
 func (u *unit) get(p site.Point) (float64, bool) {
 	if !u.fresh {
 		return math.NaN(), false
 	}
 	if v, ok := u.held[p]; ok {
-		return v, true
+		return v.value, true
 	}
 	return u.readings[p].Get()
 }
@@ -104,7 +113,7 @@ func (u *unit) isRemote() bool {
 
 // commandable reports whether a plan may count on the unit for changes.
 func (u *unit) commandable() bool {
-	return u.fresh && u.Kind != site.KindMeter && u.isRemote() && !u.benched
+	return u.fresh && u.Kind != site.KindMeter && u.isRemote() && !u.benched && u.astray == ""
 }
 
 // state is a generator's tracked state, or what another device reports.
@@ -126,12 +135,6 @@ func (u *unit) running() bool { return u.fresh && u.state() == site.StateOnline 
 
 // steerable reports whether the unit's power can be moved in this cycle.
 func (u *unit) steerable() bool { return u.running() && u.commandable() && !u.failedThisCycle }
-
-// maxMW is a generator's upper limit: the least of its curve, its derating and its setpoint's write limit.
-func (u *unit) maxMW() float64 {
-	limit := u.spec.FuelCurve.MaxMW()
-	return max(0, min(limit, u.valueOr(site.PointMaxMW, limit), u.info[site.PointSetpointMW].Max))
-}
 
 // supplyMW is the measured power that a fresh unit gives to the bus.
 func (u *unit) supplyMW() float64 {

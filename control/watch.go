@@ -45,6 +45,8 @@ func (g *Gateway) watchUnit(u *unit) {
 	switch {
 	case u.lost:
 		g.raise(codeDeviceLost, u.Name, Critical, fmt.Sprintf("%s is not counted on: %s", u.Name, u.problem))
+	case u.astray != "":
+		g.raise(codeNotFollowing, u.Name, Critical, u.astray+"; it is not counted on until this is acknowledged")
 	case !u.fresh:
 	case !u.isRemote():
 		g.raise(codeLocalMode, u.Name, Warning, u.Name+" is in local mode and is not counted on for changes")
@@ -91,6 +93,9 @@ func (g *Gateway) watchBus() {
 // watchPlan alarms on any slack that the newest plan needed: critical in the
 // present step, a warning in a later one.
 func (g *Gateway) watchPlan() {
+	if g.planOverdue() {
+		g.raise(codeNoPlan, "", Critical, "a plan is overdue")
+	}
 	p := g.planner.latest
 	if p == nil {
 		return

@@ -24,7 +24,7 @@ const (
 // writer is the record of writes to one device.
 type writer struct {
 	// held has the values read back since the last poll.
-	held map[site.Point]float64
+	held map[site.Point]sentValue
 	// sent has the last verified value of each setting.
 	sent            map[site.Point]sentValue
 	failures        map[site.Point]int
@@ -71,6 +71,7 @@ func (g *Gateway) write(ctx context.Context, u *unit, p site.Point, value float6
 		g.opt.Store.Intend(g.now.UTC(), w)
 	}
 	g.counters.Writes++
+	u.stopAsked = u.stopAsked || p == site.PointRun && encoded == 0
 	// However long the driver would wait, one device must not starve the others of their heartbeats.
 	ctx, cancel := context.WithTimeout(ctx, site.Seconds((g.site.Control.FallbackAfterS-g.site.Control.HeartbeatS)/2))
 	defer cancel()
@@ -92,7 +93,7 @@ func (g *Gateway) write(ctx context.Context, u *unit, p site.Point, value float6
 		return false
 	}
 	g.counters.WritesVerified++
-	u.held[p], u.sent[p] = back, sentValue{back, g.now}
+	u.held[p], u.sent[p] = sentValue{back, g.now}, sentValue{back, g.now}
 	if u.failures[p] > 0 {
 		u.failures[p], u.benchS = 0, 0
 	}
@@ -128,29 +129,44 @@ func (g *Gateway) writeFailed(u *unit, p site.Point, cause string) {
 	}
 }
 
-// maintain notices settings that a device has dropped, and repeats those that
-// it would drop. The sequence restores a dropped one, since it is off the plan.
-func (g *Gateway) maintain(ctx context.Context, u *unit) {
+var settings = []site.Point{site.PointDroopPct, site.PointInertiaS, site.PointSetpointMW, site.PointCapMW, site.PointRun}
+
+// noticeChanges alarms on settings that a device has dropped. The sequence
+// restores them, since they are off the plan.
+func (g *Gateway) noticeChanges(u *unit) {
 	if u.benched && !g.now.Before(u.benchedUntil) {
 		u.benched = false
 	}
-	if u.lost || u.fresh && !u.commandable() {
+	if u.lost || u.fresh && !u.commandable() || !g.grid.live && !g.grid.wavering {
 		clear(u.sent)
 	}
-	for _, p := range []site.Point{site.PointDroopPct, site.PointInertiaS, site.PointSetpointMW, site.PointCapMW, site.PointRun} {
+	for _, p := range settings {
 		v, ok := u.get(p)
-		if !ok {
-			continue
-		}
 		last, wrote := u.sent[p]
 		// Others may move these two: a trip resets run, and the site's own load sharing moves setpoints.
 		shared := p == site.PointRun || p == site.PointSetpointMW && !g.site.Control.Secondary
-		if wrote && !same(v, last.value) && !shared {
+		if ok && wrote && !same(v, last.value) && !shared {
 			g.raise(codeSettingChanged, u.Name, Warning,
 				fmt.Sprintf("%s is %g, not the %g that was written: the device rebooted or reverted, or something else wrote to it", p, v, last.value))
 			delete(u.sent, p)
 		}
-		if keepS := u.info[p].RevertAfterS; keepS > 0 && (!wrote || g.since(last.at)+g.site.Control.CycleS >= keepS/2) {
+	}
+}
+
+// refresh repeats the settings that a device would otherwise revert, for a unit
+// that is meant to be running. It repeats nothing that the gateway would not write itself.
+func (g *Gateway) refresh(ctx context.Context, u *unit) {
+	if !u.running() && u.state() != site.StateStarting {
+		return
+	}
+	for _, p := range settings {
+		v, ok := u.get(p)
+		keepS := u.info[p].RevertAfterS
+		reserve := p == site.PointDroopPct || p == site.PointInertiaS
+		if !ok || keepS == 0 || reserve && !g.site.Security.Frequency || p == site.PointRun && v == 0 || g.withinSiteLimits(u, p, v) != nil {
+			continue
+		}
+		if last, wrote := u.sent[p]; !wrote || g.since(last.at)+g.site.Control.CycleS >= keepS/2 {
 			g.write(ctx, u, p, v, "refresh before the device reverts it")
 		}
 	}

@@ -51,6 +51,9 @@ func (s Site) Validate() error {
 		path := fmt.Sprintf("generators[%d]", i)
 		unit(path, g.Name)
 		c.Nest(path, g.validate())
+		aheadS := 60 * s.Planning.StepMinutes * float64(s.Planning.HorizonSteps-1)
+		c.Require(!(aheadS > 0 && g.StartS > aheadS), path+".start_s",
+			"is %g, but the last step of a plan begins only %g s ahead, so the unit could never be started; raise planning.horizon_steps", g.StartS, aheadS)
 	}
 	if b := s.Battery; b != nil {
 		unit("battery", b.Name)

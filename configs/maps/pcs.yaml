@@ -11,6 +11,7 @@ points:
   - {name: alive, address: 7, type: uint16, unavailable: [0xFFFF]}
   - {name: in_fallback, address: 8, type: uint16}
   - {name: soc, address: 9, type: uint16, scale: 0.0001}
+  - {name: max_mw, address: 10, type: int32, scale: 0.001, unit: MW}
   - {name: droop_pct, address: 13, type: uint16, scale: 0.01, access: rw, min: 0.1, max: 655, no_droop: 0xFFFE}
   - {name: setpoint_mw, address: 14, type: int32, scale: 0.001, unit: MW, access: rw}
   - {name: inertia_s, address: 16, type: uint16, scale: 0.01, unit: s, access: rw, min: 0}

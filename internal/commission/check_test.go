@@ -54,6 +54,9 @@ func check(t *testing.T, m mistake) commission.Sheet {
 		u := &unit{t: t, values: map[site.Point]float64{
 			"power_mw": powers[d.Name], "frequency_hz": 49.987, "remote": 1, "droop_pct": 4, "soc": 0.65, "max_mw": 22, "breaker_closed": 1, "state": 2,
 		}}
+		if d.Name == "bess" {
+			u.values["max_mw"] = 10
+		}
 		if d.Name == m.device && m.value != nil {
 			u.values[m.point] = *m.value
 		}
@@ -63,11 +66,17 @@ func check(t *testing.T, m mistake) commission.Sheet {
 		}
 		defer server.Close()
 		d.Modbus.URL, d.Modbus.TimeoutS = "tcp://"+server.Addr(), 30
+		if d.Name == "bess" {
+			u.values["max_mw"] = 10
+		}
 		if d.Name == m.device && m.edit != nil {
 			wrong := *d.ModbusMap
 			wrong.Points = slices.Clone(wrong.Points)
 			m.edit(&wrong.Points[slices.IndexFunc(wrong.Points, func(p modbus.Point) bool { return p.Name == m.point })])
 			d.ModbusMap = &wrong
+		}
+		if d.Name == "bess" {
+			u.values["max_mw"] = 10
 		}
 		if d.Name == m.device && m.point == "" {
 			d.Modbus.Unit = 9

@@ -114,6 +114,8 @@ func describeAction(a *control.Action) string {
 		what += " " + string(a.Duty)
 	case a.Kind == control.ActionApprove:
 		what += fmt.Sprintf(" plan %d", a.PlanID)
+	case a.Kind == control.ActionWithdraw:
+		what += fmt.Sprintf(" announcement %d", a.AnnouncementID)
 	case n != nil:
 		what += fmt.Sprintf(" %s, %g MW from %s until %s", n.Label, n.StepMW, n.From.UTC().Format(time.DateTime), n.Until.UTC().Format(time.DateTime))
 	}

@@ -66,16 +66,17 @@ func (s *Server) writes(w http.ResponseWriter, _ *http.Request, _ identity) {
 // actionRequest is a control.Action less what only the server may state. An
 // announcement's times are relative, since the gateway's clock may be simulated.
 type actionRequest struct {
-	Kind      control.ActionKind `json:"kind"`
-	AlarmID   string             `json:"alarm_id"`
-	Mode      control.Mode       `json:"mode"`
-	Unit      string             `json:"unit"`
-	Duty      control.Duty       `json:"duty"`
-	PlanID    int64              `json:"plan_id"`
-	Label     string             `json:"label"`
-	StepMW    float64            `json:"step_mw"`
-	StartsInS float64            `json:"starts_in_s"`
-	LastsS    float64            `json:"lasts_s"`
+	Kind           control.ActionKind `json:"kind"`
+	AlarmID        string             `json:"alarm_id"`
+	Mode           control.Mode       `json:"mode"`
+	Unit           string             `json:"unit"`
+	Duty           control.Duty       `json:"duty"`
+	PlanID         int64              `json:"plan_id"`
+	AnnouncementID int64              `json:"announcement_id"`
+	Label          string             `json:"label"`
+	StepMW         float64            `json:"step_mw"`
+	StartsInS      float64            `json:"starts_in_s"`
+	LastsS         float64            `json:"lasts_s"`
 }
 
 // action checks the request's form. Whether it makes sense is for the gateway to say and to journal.
@@ -92,13 +93,15 @@ func (q actionRequest) action(by string, now time.Time) (control.Action, error) 
 		a.Unit, a.Duty, complete, needs = q.Unit, q.Duty, q.Unit != "" && q.Duty != "", "unit and duty"
 	case control.ActionApprove:
 		a.PlanID, complete, needs = q.PlanID, q.PlanID != 0, "plan_id"
+	case control.ActionWithdraw:
+		a.AnnouncementID, complete, needs = q.AnnouncementID, q.AnnouncementID != 0, "announcement_id"
 	case control.ActionAnnounce:
 		complete = math.Abs(q.StepMW) > 0 && q.StartsInS >= 0 && q.LastsS > 0 && q.StartsInS+q.LastsS <= maxAnnouncedS
 		needs = "step_mw and a positive lasts_s, and must end within a week"
 		from := now.Add(site.Seconds(q.StartsInS))
 		a.Announcement = &control.Announcement{Label: q.Label, StepMW: q.StepMW, From: from, Until: from.Add(site.Seconds(q.LastsS))}
 	default:
-		return a, errors.New("kind must be acknowledge, set_mode, set_duty, announce or approve")
+		return a, errors.New("kind must be acknowledge, set_mode, set_duty, announce, withdraw or approve")
 	}
 	if !complete {
 		return a, fmt.Errorf("%s needs %s", q.Kind, needs)

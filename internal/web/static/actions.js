@@ -93,6 +93,8 @@ const operatorActions = {
     "Announce", (field) => send(
       { kind: "announce", label: field("label"), step_mw: Number(field("step")), starts_in_s: 60 * Number(field("from")), lasts_s: 60 * Number(field("lasts")) },
       "Announced. Start only when the verdict shows that the step is held.")),
+  withdraw: (id) => ask("Withdraw the announcement?", h("p", {}, "The reserve that is held for it is released."),
+    "Withdraw", () => send({ kind: "withdraw", announcement_id: Number(id) }, "Withdrawn.")),
   disturb: async (id, view) => {
     await api.call("POST", "disturbances/" + encodeURIComponent(id));
     toast(`Injected: ${view.disturbances.find((d) => d.id === id)?.label}.`);

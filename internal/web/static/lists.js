@@ -44,7 +44,8 @@ export function writesPanel({ writes, status: { counters } }) {
 /** @param {View} view @returns {Content} */
 export function announcementsPanel(view) {
   const items = (view.status.announcements ?? []).map((a) =>
-    h("li", {}, h("b", {}, `${mw(a.step_mw)} MW`), h("div", {}, a.label), `${clock(a.from, false)} to ${clock(a.until, false)}`));
+    h("li", {}, h("b", {}, `${mw(a.step_mw)} MW`), h("div", {}, a.label), `${clock(a.from, false)} to ${clock(a.until, false)}`,
+      actionButton(view, "withdraw", String(a.id), "Withdraw")));
   return [
     heading("Announced load steps", actionButton(view, "announce", "", "Announce a motor start…")),
     items.length > 0 ? h("ul", { class: "rows" }, items) : h("p", { class: "muted" }, "None. Announce a large start beforehand, so that reserve for it is ready."),

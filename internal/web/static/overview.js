@@ -43,7 +43,8 @@ export function securityPanel({ status: { security }, live }) {
   const judged = live && security.known;
   const [kind, word] = !judged ? ["tag doubt", "UNKNOWN"] : security.secure ? ["", "SECURE"] : ["tag critical", "NOT SECURE"];
   const claim = judged
-    ? ["Holds a load step of ", h("b", {}, `${mw(security.secured_mw)} MW`), `; ${mw(security.required_mw)} MW is required.`]
+    ? ["Holds a load step of ", h("b", {}, `${mw(security.secured_mw)} MW`), `; ${mw(security.required_mw)} MW is required.`,
+      security.trip_secure ? " Holds a generator trip." : " Would not hold a generator trip."]
     : "Security cannot be judged.";
   return h("div", { class: "verdict" },
     h("span", { class: "word " + kind, id: "verdict" }, word),

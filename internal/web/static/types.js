@@ -3,7 +3,7 @@
 /** @typedef {"good" | "stale" | "bad" | "no_link"} Quality */
 /** @typedef {{value: number | null, quality: Quality, time?: string}} Reading */
 /** @typedef {{nominal_hz: number, steady_hz: number, transient_hz: number}} Limits */
-/** @typedef {{known: boolean, secure: boolean, secured_mw: number, required_mw: number, why: string}} Security */
+/** @typedef {{known: boolean, secure: boolean, secured_mw: number, required_mw: number, trip_secure: boolean, why: string}} Security */
 /**
  * @typedef {{name: string, kind: string, rated_mw: number, state: string, duty?: string, link: Quality, error?: string,
  *   commandable: boolean, points: Record<string, Reading | undefined> | null, point_units: Record<string, string> | null}} Unit
@@ -20,7 +20,7 @@
  *   problem: {step_minutes: number, disturbance_mw: number[] | null}, plan: {steps: Step[] | null}}} Plan
  */
 /** @typedef {{id: string, severity: "warning" | "critical", unit?: string, message: string, since: string, active: boolean, acknowledged_by?: string}} Alarm */
-/** @typedef {{label: string, step_mw: number, from: string, until: string}} Announcement */
+/** @typedef {{id: number, label: string, step_mw: number, from: string, until: string}} Announcement */
 /**
  * @typedef {{site: string, time: string, mode: string, state: string, limits: Limits, in_command: boolean, cycle_s: number,
  *   frequency_hz: Reading, load_mw: Reading, security: Security, units: Unit[] | null, plan: Plan | null, proposal: Plan | null,
