@@ -117,7 +117,7 @@ func TestInBrowser(t *testing.T) {
 
 func liveUpdates(browser context.Context, t *testing.T) {
 	p := open(browser, newRig(t, Config{}, Options{}))
-	p.shows("#security", "SECURE\n\nHolds a load step of 8.4 MW; 6.0 MW is required.\n\nInertia limits the step")
+	p.shows("#security", "SECURE\n\nHolds a load step of 8.4 MW; 6.0 MW is required. Would not hold a generator trip.\n\nInertia limits the step")
 	p.shows("#hertz", "50.01 Hz")
 	p.shows("#plan", "18.0 4.5 %")
 	p.shows("#units [data-key=bess]", "droop none")
