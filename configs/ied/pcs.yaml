@@ -25,7 +25,7 @@ points:
   - {name: alive, object: DER/WdgGGIO1.IntIn1, cdc: INS, description: Counts while the controller runs}
   - {name: in_fallback, object: DER/WdgGGIO1.Ind1, cdc: SPS, description: On fall-back settings for want of a heartbeat}
   - {name: soc, object: DER/DSTO1.SocEffWhPct, cdc: MV, scale: 0.01, resolution: 0.0001, description: "State of charge, percent"}
-  - {name: max_mw, object: DER/DSTO1.CnstWMax, cdc: MV, unit: MW, scale: 1.0e-6, resolution: 0.001, description: "Present power limit, either way, W"}
+  - {name: max_mw, object: DER/DSTO1.AvlDschW, cdc: MV, unit: MW, scale: 1.0e-6, resolution: 0.001, description: "Present power limit, either way, W"}
   - name: droop_pct
     object: DER/DHFW1.WGra
     also: [DER/DLFW1.WGra]
