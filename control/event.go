@@ -17,7 +17,7 @@ type Observer interface {
 }
 
 // Store keeps what must survive a restart. No method may hold the loop for
-// more than a few tens of milliseconds, whatever the disk does.
+// more than a fraction of a second, whatever the disk does.
 type Store interface {
 	Observer
 	// Intend records a write before it is sent, so that it is on record even if

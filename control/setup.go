@@ -19,6 +19,8 @@ func CheckPoints(kind site.Kind, points []site.PointInfo) error {
 		switch {
 		case i < 0:
 			errs = append(errs, fmt.Errorf("a %s needs the point %s, which its map lacks", kind, name))
+		case points[i].WriteOnly:
+			errs = append(errs, fmt.Errorf("a %s needs to read the point %s, which its map makes write-only", kind, name))
 		case slices.Contains(need.Write, name) && !points[i].Writable:
 			errs = append(errs, fmt.Errorf("a %s needs to write the point %s, which its map makes read-only", kind, name))
 		}

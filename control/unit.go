@@ -80,7 +80,8 @@ func (u *unit) has(p site.Point) bool {
 	return ok
 }
 
-func (u *unit) canWrite(p site.Point) bool { return u.info[p].Writable }
+// canWrite reports whether a point can be written and read back.
+func (u *unit) canWrite(p site.Point) bool { return u.info[p].Writable && !u.info[p].WriteOnly }
 
 // get returns a point's present value: for a setting, the last one polled or
 // read back. It gives false for any value that is not good and fresh.

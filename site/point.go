@@ -61,6 +61,8 @@ type PointInfo struct {
 	Name     Point
 	Unit     string // for display, such as "MW"
 	Writable bool
+	// WriteOnly means that the point cannot be read, and so not read back.
+	WriteOnly bool
 	// Min and Max are the write limits, narrowed to what the encoding can hold.
 	Min, Max float64
 	// RevertAfterS, if not 0, is how long the device keeps a written value.

@@ -18,8 +18,6 @@ import (
 	"nadir/site"
 )
 
-func init() { commands = append(commands, newBacktestCommand) }
-
 type backtestFlags struct {
 	studyFlags
 	options   backtest.Options

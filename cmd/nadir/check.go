@@ -13,8 +13,6 @@ import (
 	"nadir/internal/field"
 )
 
-func init() { commands = append(commands, newCheckCommand) }
-
 type checkResult struct {
 	Valid   bool              `json:"valid"`
 	File    string            `json:"file"`

@@ -14,8 +14,6 @@ import (
 	"nadir/site"
 )
 
-func init() { commands = append(commands, newDataCommand) }
-
 func newDataCommand() *cobra.Command {
 	var file series.File
 	var value string

@@ -14,8 +14,6 @@ import (
 	"nadir/internal/telemetry"
 )
 
-func init() { commands = append(commands, newDemoCommand) }
-
 const (
 	maxDemoHours = 24 * 366
 	// watchableSpeed shows a 15-minute step in 45 seconds.

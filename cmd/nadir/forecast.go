@@ -8,8 +8,6 @@ import (
 	"nadir/internal/hindcast"
 )
 
-func init() { commands = append(commands, newForecastCommand) }
-
 func newForecastCommand() *cobra.Command {
 	var (
 		sf      studyFlags

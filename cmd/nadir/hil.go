@@ -11,8 +11,6 @@ import (
 	"nadir/internal/report"
 )
 
-func init() { commands = append(commands, newHILCommand) }
-
 func newHILCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "hil",

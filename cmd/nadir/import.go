@@ -10,8 +10,6 @@ import (
 	"nadir/internal/pointlist"
 )
 
-func init() { commands = append(commands, newImportCommand) }
-
 func newImportCommand() *cobra.Command {
 	var o pointlist.Options
 	var output string

@@ -12,8 +12,6 @@ import (
 	"nadir/internal/config"
 )
 
-func init() { commands = append(commands, newInitCommand) }
-
 const defaultSiteFile = "site.yaml"
 
 func newInitCommand() *cobra.Command {

@@ -15,8 +15,6 @@ import (
 	"nadir/internal/journal"
 )
 
-func init() { commands = append(commands, newJournalCommand) }
-
 // journalSource is the flags that say which journal to read.
 type journalSource struct{ path, site string }
 

@@ -9,8 +9,6 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
-
-	"github.com/spf13/cobra"
 )
 
 // Exit statuses other than 0.
@@ -19,9 +17,6 @@ const (
 	exitBadInput = 2
 )
 
-// commands holds the constructor of each top-level command; each command's file adds its own.
-var commands []func() *cobra.Command
-
 func main() { os.Exit(execute()) }
 
 func execute() int {
@@ -29,7 +24,7 @@ func execute() int {
 	defer stop()
 	// A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
-	err := newRootCommand().ExecuteContext(ctx)
+	err := newRootCommand(os.Args[1:]).ExecuteContext(ctx)
 	if err == nil {
 		return 0
 	}
@@ -38,20 +33,6 @@ func execute() int {
 		return exitFailed
 	}
 	return exitBadInput
-}
-
-func newRootCommand() *cobra.Command {
-	root := &cobra.Command{
-		Use:           "nadir",
-		Short:         "Energy-management gateway and hardware-in-the-loop bench for islanded power systems",
-		SilenceUsage:  true,
-		SilenceErrors: true,
-	}
-	root.PersistentFlags().Bool("json", false, "print one JSON document instead of a table")
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
-	return root
 }
 
 // failure marks an error of a command that had good input, ran and did not succeed.

@@ -9,8 +9,6 @@ import (
 	"nadir/internal/paper"
 )
 
-func init() { commands = append(commands, newPaperCommand) }
-
 func newPaperCommand() *cobra.Command {
 	var html string
 	cmd := &cobra.Command{

@@ -11,8 +11,6 @@ import (
 	"nadir/internal/commission"
 )
 
-func init() { commands = append(commands, newReadCommand) }
-
 type readFlags struct {
 	pointFlags
 	orders, watch bool

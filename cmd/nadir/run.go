@@ -19,8 +19,6 @@ import (
 	"nadir/internal/web"
 )
 
-func init() { commands = append(commands, newRunCommand) }
-
 type runFlags struct {
 	profileFlags
 	config, mode, journal, listen, history string

@@ -9,8 +9,6 @@ import (
 	"nadir/internal/commission"
 )
 
-func init() { commands = append(commands, newScanCommand) }
-
 func newScanCommand() *cobra.Command {
 	var lf linkFlags
 	var units string

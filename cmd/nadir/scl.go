@@ -11,8 +11,6 @@ import (
 	"nadir/internal/scl"
 )
 
-func init() { commands = append(commands, newSCLCommand) }
-
 func newSCLCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "scl",

@@ -14,8 +14,6 @@ import (
 	"nadir/site"
 )
 
-func init() { commands = append(commands, newSolveCommand) }
-
 func newSolveCommand() *cobra.Command {
 	var options optimizer.Options
 	var timeLimit, export string

@@ -14,8 +14,6 @@ import (
 	"nadir/internal/web"
 )
 
-func init() { commands = append(commands, newUserCommand) }
-
 func newUserCommand() *cobra.Command {
 	var role string
 	cmd := &cobra.Command{

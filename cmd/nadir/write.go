@@ -15,8 +15,6 @@ import (
 	"nadir/internal/commission"
 )
 
-func init() { commands = append(commands, newWriteCommand) }
-
 type writeFlags struct {
 	pointFlags
 	options commission.WriteOptions

@@ -42,6 +42,13 @@ type Config struct {
 	TLS      TLS    `json:"tls,omitzero"`
 }
 
+// UnmarshalYAML makes an omitted unit id 1: some serial gateways send unit 0 to every device.
+func (c *Config) UnmarshalYAML(decode func(any) error) error {
+	type plain Config
+	c.Unit = 1
+	return decode((*plain)(c))
+}
+
 // Serial sets a serial line. The zero value is the standard's: 19200 baud, even parity, one stop bit.
 type Serial struct {
 	Baud int `json:"baud,omitempty"`

@@ -269,7 +269,7 @@ func (p *point) limits(exponent int) (lo, hi float64) {
 
 // info describes the point at a scale factor or, if that is nil, at any.
 func (p *point) info(exponent *int) site.PointInfo {
-	info := site.PointInfo{Name: p.name, Unit: p.unit, Writable: p.writable, RevertAfterS: p.revertAfterS}
+	info := site.PointInfo{Name: p.name, Unit: p.unit, Writable: p.writable, WriteOnly: !p.readable, RevertAfterS: p.revertAfterS}
 	switch {
 	case p.factor == nil:
 		info.Min, info.Max = p.limits(0)

@@ -115,6 +115,17 @@ func TestASiteWithoutDevicesGetsTheBenchs(t *testing.T) {
 	}
 }
 
+func TestAnOmittedUnitIDIsOneAndAStatedZeroStays(t *testing.T) {
+	text := strings.NewReplacer(`15021", unit: 1,`, `15021",`, `15022", unit: 1,`, `15022", unit: 0,`).Replace(string(Reference()))
+	f, err := loadText(t, []byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if omitted, stated := f.Devices[0].Modbus.Unit, f.Devices[1].Modbus.Unit; omitted != 1 || stated != 0 {
+		t.Errorf("unit ids %d and %d", omitted, stated)
+	}
+}
+
 func FuzzSiteFile(f *testing.F) {
 	f.Add(Reference())
 	f.Add([]byte("version: 1\ngenerators: [{fuel_curve: []}]\nbattery: {}\ndevices: [{}]\n"))

@@ -43,7 +43,7 @@ type limits struct {
 
 func defaultLimits() limits {
 	return limits{
-		wait: 50 * time.Millisecond, cycleBudget: 150 * time.Millisecond,
+		wait: 250 * time.Millisecond, cycleBudget: 250 * time.Millisecond,
 		stall: 3 * time.Second, patience: 10 * time.Second, queueBytes: 32 << 20,
 	}
 }
