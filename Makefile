@@ -1,3 +1,6 @@
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
+
 # Tools that are not part of the product are installed under .tools.
 TOOLS := $(CURDIR)/.tools
 export PATH := $(TOOLS)/bin:$(PATH)
@@ -36,7 +39,7 @@ lint: $(LINT)
 	$(LINT) run ./...
 
 bench: build
-	NADIR_BIN=$(CURDIR)/bin/nadir go test -p 1 -run '^$$' -bench '^BenchmarkTarget' -benchtime 1x -timeout 60m ./... | grep -v -E '^(\?|ok|PASS|goos|goarch)'
+	NADIR_BIN=$(CURDIR)/bin/nadir go test -p 1 -run '^$$' -bench '^BenchmarkTarget' -benchtime 1x -timeout 60m ./... | grep --line-buffered -v -E '^(\?|ok|PASS|goos|goarch|pkg:|Benchmark)'
 
 campaign:
 	NADIR_CAMPAIGN_RUNS=500 go test -count 1 -timeout 60m -v -run '^TestCampaign$$' ./internal/gateway | grep -v -E '^ *(=== |--- PASS)'

@@ -31,6 +31,8 @@ type Options struct {
 	OnCycle func(elapsed time.Duration)
 	// Console is told where the dashboard is, if Config has one.
 	Console io.Writer
+
+	discardSteps bool
 }
 
 var errEnd = errors.New("the simulated window has ended")

@@ -82,13 +82,14 @@ func TestTheWindowOfAProfileNeverHoldsAGapOrTheFuture(t *testing.T) {
 // simulated days, and compares the live heap and the goroutines in the last week with those in the second.
 func BenchmarkTargetMonth(b *testing.B) {
 	cfg := reference(b)
-	// A longer cycle makes the month fit in minutes; the work in each cycle is the same.
-	cfg.Control.CycleS, cfg.Control.StaleAfterS = 10, 20
+	// A longer cycle and heartbeat make the month fit in minutes.
+	cfg.Control.CycleS, cfg.Control.StaleAfterS, cfg.Control.HeartbeatS, cfg.Control.FallbackAfterS = 10, 20, 120, 300
 	cfg.Journal.Path, cfg.Journal.RetentionDays = b.TempDir()+"/journal.db", 7
 	for b.Loop() {
 		var heapMB, goroutines []float64
 		s, err := Run(b.Context(), Options{
 			Config: cfg, Script: Synthetic(cfg.Site, 1, time.Time{}, 30*24*time.Hour), Mode: control.Control, Journal: true,
+			discardSteps: true, // the demo's own table grows with time, and is not the gateway
 			OnInterval: func(row Interval) {
 				if row.Start.Hour() == 0 && row.Start.Minute() == 0 {
 					var m runtime.MemStats

@@ -149,7 +149,7 @@ func (s *scorer) Cycle(status control.Status) {
 
 func (s *scorer) closeInterval() {
 	stats := s.platform.TakeStats()
-	if len(s.summary.Steps) == 0 || stats.MinHz < s.summary.MinHz {
+	if s.summary.Intervals == 0 || stats.MinHz < s.summary.MinHz {
 		s.summary.MinHz, s.summary.MinCause = stats.MinHz, s.cause(stats.MinAt)
 	}
 	if stats.MaxHz > s.summary.MaxHz {
@@ -162,7 +162,9 @@ func (s *scorer) closeInterval() {
 	for _, u := range s.status.Units {
 		row.add(u)
 	}
-	s.summary.Steps = append(s.summary.Steps, row)
+	if s.summary.Intervals++; !s.opt.discardSteps {
+		s.summary.Steps = append(s.summary.Steps, row)
+	}
 	s.start, s.notes = s.start.Add(s.opt.Config.Planning.Step()), nil
 	s.happenings = slices.DeleteFunc(s.happenings, func(h happening) bool { return s.start.Sub(h.at) > causeWindow })
 	if s.opt.OnInterval != nil {
@@ -220,7 +222,7 @@ func (s *scorer) finish() Summary {
 		s.closeInterval()
 	}
 	sum, counts, limits := s.summary, s.status.Counters, s.opt.Config.Limits
-	sum.Stats, sum.Intervals, sum.Hours = s.platform.Stats(), len(sum.Steps), s.platform.Now().Sub(sum.Start).Hours()
+	sum.Stats, sum.Hours = s.platform.Stats(), s.platform.Now().Sub(sum.Start).Hours()
 	sum.Plans, sum.SolverFailures, sum.Writes, sum.WritesVerified = counts.Plans, counts.SolverFailures, counts.Writes, counts.WritesVerified
 	sum.SecureShare = float64(s.secure) / float64(max(1, counts.Cycles))
 	require := func(ok bool, format string, args ...any) {
