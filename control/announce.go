@@ -59,8 +59,7 @@ func (g *Gateway) expireAnnouncements() {
 }
 
 // recallAnnouncements restores those that stood when the last gateway stopped.
-func (g *Gateway) recallAnnouncements() error {
-	actions, err := g.opt.Store.Actions(g.now.Add(-maxAnnouncedAhead))
+func (g *Gateway) recallAnnouncements(actions []Action) {
 	for _, a := range actions {
 		switch {
 		case a.Refused != "":
@@ -70,7 +69,7 @@ func (g *Gateway) recallAnnouncements() error {
 			g.dropAnnouncement(a.AnnouncementID)
 		}
 	}
-	return err
+	g.expireAnnouncements()
 }
 
 // announcedLead is how early an announced step is prepared for, since moving to new settings takes time.

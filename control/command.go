@@ -33,6 +33,8 @@ type heartbeat struct {
 	beatAt   time.Time
 	seenBeat float64
 	beatSeen bool
+	// oddBeatAt is when the poll was asked for in which this device alone showed another's number.
+	oddBeatAt time.Time
 }
 
 func (g *Gateway) wantsCommand() bool {
@@ -67,15 +69,16 @@ func (g *Gateway) keepCommand(ctx context.Context) {
 	if !g.grid.live || g.planOverdue() && g.activePlan() == nil {
 		return
 	}
+	var beats []change
 	for _, u := range g.units {
 		due := g.since(u.beatAt) >= g.site.Control.HeartbeatS-g.site.Control.CycleS/2
-		if !u.canWrite(site.PointHeartbeat) || !u.commandable() || !due {
-			continue
+		if u.canWrite(site.PointHeartbeat) && u.commandable() && due {
+			u.beat = u.beat%maxBeat + 1
+			beats = append(beats, change{u, site.PointHeartbeat, float64(u.beat)})
 		}
-		u.beat = u.beat%maxBeat + 1
-		if g.write(ctx, u, site.PointHeartbeat, float64(u.beat), "heartbeat") {
-			u.beatAt, u.seenBeat = g.now, float64(u.beat)
-		}
+	}
+	for _, b := range g.writeTogether(ctx, beats, "heartbeat") {
+		b.unit.beatAt, b.unit.seenBeat = g.now, b.value
 	}
 }
 
@@ -95,6 +98,8 @@ func (g *Gateway) listenForRivals() (abandoned bool) {
 	c, tuning := &g.command, g.site.Control
 	listenS := 2*tuning.HeartbeatS + tuning.CycleS
 	abandoned = !g.grid.wavering
+	var heard int
+	var odd []*unit
 	for _, u := range g.units {
 		if u.fresh && c.listenUntil.IsZero() {
 			c.listenUntil = g.now.Add(site.Seconds(listenS))
@@ -104,13 +109,25 @@ func (g *Gateway) listenForRivals() (abandoned bool) {
 			continue
 		}
 		abandoned = abandoned && u.valueOr(site.PointInFallback, 0) != 0
-		ours := (u.beat-int(v)+maxBeat)%maxBeat < ownBeats
+		heard++
+		ours := ((u.beat-int(v))%maxBeat+maxBeat)%maxBeat < ownBeats
 		if u.beatSeen && v != u.seenBeat && v != 0 && !ours {
-			// The random part parts two gateways that claimed at the same moment.
-			c.rivalAt = g.now
-			c.listenUntil = g.now.Add(site.Seconds(listenS + rand.Float64()*tuning.HeartbeatS))
+			odd = append(odd, u)
+			continue
 		}
-		u.seenBeat, u.beatSeen = v, true
+		u.seenBeat, u.beatSeen, u.oddBeatAt = v, true, time.Time{}
+	}
+	// A rival writes to every device. One odd number among several may be a wrong
+	// reading, so that device gets nothing until another poll has decided.
+	if len(odd) == 1 && heard > 1 && c.held && (odd[0].oddBeatAt.IsZero() || odd[0].oddBeatAt.Equal(odd[0].freshAt)) {
+		odd[0].oddBeatAt, odd[0].failedThisCycle = odd[0].freshAt, true
+		return abandoned
+	}
+	for _, u := range odd {
+		u.seenBeat, u.oddBeatAt = u.value(site.PointHeartbeat), time.Time{}
+		// The random part parts two gateways that claimed at the same moment.
+		c.rivalAt = g.now
+		c.listenUntil = g.now.Add(site.Seconds(listenS + rand.Float64()*tuning.HeartbeatS))
 	}
 	return abandoned
 }

@@ -47,7 +47,7 @@ func (g *Gateway) response() response {
 
 // responds reports whether a unit's droop may be counted on.
 func (u *unit) responds() bool {
-	return (u.Kind == site.KindGenerator || u.Kind == site.KindBattery) && u.running() && u.astray == ""
+	return (u.Kind == site.KindGenerator || u.Kind == site.KindBattery) && u.running() && u.astray == "" && !u.faulted
 }
 
 // expectedMW is the power that a unit's setpoint and droop ask at the measured frequency.

@@ -23,8 +23,10 @@ type Options struct {
 	// Devices holds a device for each of the site's units, by name. One that
 	// also has a method Changed() <-chan struct{} can start a cycle early.
 	Devices map[string]Device
-	// Mode is Observe unless set.
-	Mode Mode
+	// Mode is Observe unless set. If the Store shows that an operator last chose
+	// a more cautious one, that holds instead, unless ForceMode is set.
+	Mode      Mode
+	ForceMode bool
 	// Clock is the wall clock unless set. With any other, a cycle waits for
 	// every poll, solve and training, since no time passes meanwhile.
 	Clock     Clock
@@ -60,6 +62,7 @@ type Gateway struct {
 
 	now           time.Time
 	mode          Mode
+	overruledBy   *Action // an operator's last choice of mode, if more cautious than Options.Mode
 	state         State
 	stopping      bool
 	grid          grid
@@ -118,7 +121,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 	defer cancel()
 	g.listen()
 	defer func() { g.stopListening() }()
-	g.emitState("started")
+	g.reportStart()
 	for ctx.Err() == nil {
 		g.cycle(work)
 		if err := g.sleep(ctx); err != nil && ctx.Err() == nil {

@@ -19,6 +19,7 @@ func (g *Gateway) track(u *unit) {
 	reportedValue, reports := u.get(site.PointState)
 	says := func(s site.UnitState) bool { return reports && reportedValue == float64(s) }
 	was := u.record.State
+	u.faulted = closed && says(site.StateFailed)
 	// A trip may reset run itself. While this gateway commands, any stop that it did not ask for is one.
 	unbidden := g.command.held && u.isRemote() && !u.stopAsked
 
@@ -63,6 +64,9 @@ func (g *Gateway) enter(u *unit, state site.UnitState) {
 	was := u.record.State
 	if state == was {
 		return
+	}
+	if (was == site.StateOnline || was == site.StateStarting) && state != site.StateOnline && !u.stopAsked {
+		u.droppedAt = g.now
 	}
 	u.record.State, u.acknowledged = state, false
 	u.stopAsked = false

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -73,11 +74,11 @@ func (g *Gateway) recall() {
 	samples := g.opt.History
 	if g.opt.Store != nil {
 		records, stored, err := g.opt.Store.Memory(g.now.Add(-historySteps * step))
-		if err == nil {
-			err = g.recallAnnouncements()
-		}
-		if err != nil {
-			g.raise(codeJournal, "", Warning, "the journal could not be read, so history, announcements and minimum times begin afresh: "+err.Error())
+		actions, actionsErr := g.opt.Store.Actions(time.Time{})
+		g.recallAnnouncements(actions)
+		g.recallMode(actions)
+		if err = cmp.Or(err, actionsErr); err != nil {
+			g.raise(codeJournal, "", Warning, "the journal could not be read, so history, the mode, announcements and minimum times begin afresh: "+err.Error())
 		}
 		samples = slices.Concat(samples, stored)
 		for _, record := range records {

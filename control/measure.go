@@ -102,7 +102,8 @@ func (u *unit) onBus() bool {
 	return u.running()
 }
 
-// availableMW is what a wind unit could give now; NaN if that is not known.
+// availableMW is what a wind unit could give now; NaN if that is not known. It is
+// never less than what the unit does give, so that no low estimate pulls the cap under that.
 func (u *unit) availableMW() float64 {
 	if !u.fresh {
 		return math.NaN()
@@ -110,7 +111,7 @@ func (u *unit) availableMW() float64 {
 	if !u.running() {
 		return 0
 	}
-	return min(max(u.value(site.PointAvailableMW), 0), u.ratedMW)
+	return min(max(u.value(site.PointAvailableMW), u.supplyMW(), 0), u.ratedMW)
 }
 
 // deviationPU is the frequency's deviation from nominal on a live bus.

@@ -220,3 +220,73 @@ func TestAnApprovedPlanStopsNothingThatANewerBoundNeeds(t *testing.T) {
 		t.Errorf("online: %v; %+v", r.online(), r.Status().Security)
 	}
 }
+
+func TestAnOldApprovalDoesNotRestartATrippedUnit(t *testing.T) {
+	r := newRig(t, setup{loadMW: 52, windMW: 18, plant: running("gt1", "gt2", "gt3"), gateway: control.Options{Mode: control.Advise}, site: func(s *site.Site) {
+		s.Generators[0].MinDownMinutes = 0
+	}})
+	r.do(control.Action{Kind: control.ActionSetDuty, Unit: "gt1", Duty: control.DutyMustRun})
+	approve := func() { r.do(control.Action{Kind: control.ActionApprove, PlanID: r.Status().Proposal.ID}) }
+	approve()
+	r.run(30)
+	r.inject(hil.Event{Kind: hil.Trip, Unit: "gt1"})
+	r.run(20)
+	r.do(control.Action{Kind: control.ActionAcknowledge, AlarmID: "unit_failed:gt1"})
+	r.run(120)
+	if state := r.unit("gt1").State; state != site.StateOff {
+		t.Fatalf("gt1 is %s under an approval from before its trip", state)
+	}
+	approve()
+	r.until("a start under a new approval", 10, func() bool { return r.unit("gt1").State == site.StateStarting })
+}
+
+func TestAnApprovedSwapUnloadsNothingIfTheReplacementFails(t *testing.T) {
+	r := newRig(t, setup{loadMW: 30, windMW: 20, plant: running("gt1"), gateway: control.Options{Mode: control.Advise}, site: func(s *site.Site) {
+		s.Generators[0].RunCostPerH, s.Planning.HorizonSteps = 20000, 4
+	}})
+	p := r.Status().Proposal
+	if swap := p.Plan.Steps[1].Generators; swap[0].Online || !swap[1].Online {
+		t.Fatalf("the test needs a plan that swaps gt1 for gt2: %+v", swap)
+	}
+	r.do(control.Action{Kind: control.ActionApprove, PlanID: p.ID})
+	r.inject(hil.Event{Kind: hil.FailedStart, Unit: "gt2"})
+	r.run(1100)
+	if gt := r.unit("gt1"); gt.State != site.StateOnline || gt.PowerMW < 4 {
+		t.Errorf("gt1 is %s at %.1f MW", gt.State, gt.PowerMW)
+	}
+}
+
+func TestAnOperatorsCautionOutlastsARestart(t *testing.T) {
+	r := newRig(t, twoTurbines())
+	r.run(30)
+	r.do(control.Action{Kind: control.ActionSetMode, Mode: control.Observe})
+	restart := func(opt control.Options, want control.Mode) {
+		t.Helper()
+		r.kill()
+		written := r.written()
+		opt.Store = r.store
+		r.driver = r.launch(opt)
+		r.run(40)
+		if mode := r.Status().Mode; mode != want || (r.written() > written) != (want == control.Control) {
+			t.Fatalf("in %s mode after %d writes, want %s", mode, r.written()-written, want)
+		}
+	}
+	restart(control.Options{Mode: control.Control}, control.Observe)
+	restart(control.Options{Mode: control.Control, ForceMode: true}, control.Control)
+	restart(control.Options{Mode: control.Control}, control.Control)
+	restart(control.Options{Mode: control.Observe}, control.Observe)
+}
+
+func TestAnActionThatComesTooLateIsRecordedAndNotCarriedOut(t *testing.T) {
+	r := newRig(t, inMode(control.Observe))
+	gone, cancel := context.WithCancel(t.Context())
+	cancel()
+	mark := len(r.store.events)
+	if err := r.Do(gone, control.Action{Kind: control.ActionSetMode, Mode: control.Control, By: "tester"}); err == nil {
+		t.Fatal("accepted")
+	}
+	r.cycle()
+	if a := r.store.events[mark].Action; a == nil || a.Refused == "" || r.Status().Mode != control.Observe {
+		t.Errorf("recorded as %+v; the mode is %s", a, r.Status().Mode)
+	}
+}

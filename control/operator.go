@@ -4,11 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 const maxQueuedRequests = 64
 
-var errStopped = errors.New("the gateway has stopped")
+var (
+	errStopping = errors.New("the gateway is stopping")
+	errStopped  = errors.New("the gateway has stopped")
+	errBusy     = errors.New("too many requests are waiting")
+	errGivenUp  = errors.New("its caller had stopped waiting")
+)
 
 // Do carries out an operator's action in the next cycle, and returns the reason
 // if it is refused. Any goroutine may call it.
@@ -17,20 +23,25 @@ func (g *Gateway) Do(ctx context.Context, action Action) error {
 		announcement := *action.Announcement
 		action.Announcement = &announcement
 	}
-	return g.request(ctx, func() error {
-		err := g.perform(action)
-		action.Refused = ""
-		if err != nil {
-			action.Refused = err.Error()
-		}
-		g.opt.Log.Info("action", "kind", action.Kind, "by", action.By, "refused", action.Refused)
-		g.emit(Event{Kind: EventAction, Action: &action})
-		return err
-	})
+	err := g.request(ctx, func() error { return g.perform(action) }, func(err error) { g.recordAction(action, err) })
+	if errors.Is(err, errBusy) {
+		g.opt.Log.Warn("action", "kind", action.Kind, "by", action.By, "refused", err)
+	}
+	return err
+}
+
+func (g *Gateway) recordAction(action Action, refusal error) {
+	action.Refused = ""
+	if refusal != nil {
+		action.Refused = refusal.Error()
+	}
+	g.opt.Log.Info("action", "kind", action.Kind, "by", action.By, "refused", action.Refused)
+	g.emit(Event{Kind: EventAction, Action: &action})
 }
 
 // request runs f on the loop. If it returns the context's error, f never runs.
-func (g *Gateway) request(ctx context.Context, f func() error) error {
+// Whether f ran or not, the loop then tells the outcome to each of heard.
+func (g *Gateway) request(ctx context.Context, f func() error, heard ...func(error)) error {
 	// Whoever takes the token decides: the loop to run f, or the caller to give up.
 	token, answer := make(chan struct{}, 1), make(chan error, 1)
 	token <- struct{}{}
@@ -44,12 +55,19 @@ func (g *Gateway) request(ctx context.Context, f func() error) error {
 	}
 	select {
 	case g.requests <- func() {
+		err := errGivenUp
 		if take() {
-			answer <- f()
+			if err = errStopping; !g.stopping {
+				err = f()
+			}
 		}
+		for _, tell := range heard {
+			tell(err)
+		}
+		answer <- err
 	}:
 	default:
-		return errors.New("too many requests are waiting")
+		return errBusy
 	}
 	g.wakeUp()
 	cause := errStopped
@@ -68,9 +86,6 @@ func (g *Gateway) request(ctx context.Context, f func() error) error {
 
 func (g *Gateway) serveRequests() {
 	g.expireAnnouncements()
-	if g.stopping {
-		return
-	}
 	for range len(g.requests) {
 		(<-g.requests)()
 	}
@@ -104,7 +119,41 @@ func (g *Gateway) setMode(mode Mode, by string) error {
 	g.mode, g.planner.approved = mode, nil
 	g.planner.want("the mode was set to " + string(mode))
 	g.emitState("mode set by " + by)
+	if !g.wantsCommand() {
+		// Drivers go by the status when they subscribe to reports, which takes a write.
+		g.release()
+		g.status.Store(g.snapshot(0))
+	}
 	return nil
+}
+
+// recallMode keeps to a mode more cautious than the one asked for, if an operator
+// chose it last: a crash must not put a gateway that was backed out in control again.
+func (g *Gateway) recallMode(actions []Action) {
+	caution := map[Mode]int{Observe: 2, Advise: 1}
+	for _, a := range slices.Backward(actions) {
+		if a.Kind == ActionSetMode && a.Refused == "" {
+			if caution[a.Mode] > caution[g.mode] {
+				g.overruledBy = &a
+			}
+			break
+		}
+	}
+	if g.overruledBy != nil && !g.opt.ForceMode {
+		g.mode = g.overruledBy.Mode
+	}
+}
+
+func (g *Gateway) reportStart() {
+	switch a := g.overruledBy; {
+	case a == nil:
+		g.emitState("started")
+	case g.opt.ForceMode:
+		g.recordAction(Action{Kind: ActionSetMode, By: "start-up", Mode: g.mode}, nil)
+		g.emitState("started")
+	default:
+		g.emitState(fmt.Sprintf("started in %s mode, not %s, since %s chose that last", a.Mode, g.opt.Mode, a.By))
+	}
 }
 
 func (g *Gateway) setDuty(name string, duty Duty) error {

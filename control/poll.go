@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"slices"
 	"time"
 
 	"nadir/site"
@@ -134,7 +135,7 @@ func (g *Gateway) rate(u *unit) {
 
 // judge gives the quality of a poll as a whole, and the cause if it is not good.
 func (g *Gateway) judge(u *unit, answer pollResult) (site.Quality, string) {
-	for _, p := range u.required {
+	for _, p := range u.needed(answer.readings) {
 		r := answer.readings[p]
 		switch {
 		case r.Quality == site.NoLink && answer.err != nil:
@@ -145,18 +146,31 @@ func (g *Gateway) judge(u *unit, answer pollResult) (site.Quality, string) {
 			return site.Bad, fmt.Sprintf("%s reads %g, which cannot be true", p, r.Value)
 		}
 	}
-	staleAfterS := g.site.Control.StaleAfterS
-	if !u.has(site.PointAlive) {
-		return site.Good, ""
-	}
 	if count, ok := answer.readings[site.PointAlive].Get(); ok && (count != u.aliveCount || u.aliveAt.IsZero()) {
 		u.aliveCount, u.aliveAt = count, g.now
 	}
-	if g.since(u.aliveAt) >= staleAfterS {
+	if u.has(site.PointAlive) && g.since(u.aliveAt) >= g.site.Control.StaleAfterS {
 		u.freshAt = u.aliveAt
 		return site.Stale, "its alive counter stands still, so its values are frozen"
 	}
+	if cause := g.doubt(u, answer.readings); cause != "" {
+		return site.Bad, cause
+	}
 	return site.Good, ""
+}
+
+// needed lists the points without which a poll is of no use: those of the unit's
+// kind, and any mapped one for which only a guess could stand in.
+func (u *unit) needed(readings site.Readings) []site.Point {
+	points := slices.Clip(u.required)
+	// A generator's state follows from its breaker.
+	if u.has(site.PointState) && u.Kind != site.KindGenerator && u.Kind != site.KindMeter {
+		points = append(points, site.PointState)
+	}
+	if u.has(site.PointMaxMW) && (u.Kind == site.KindBattery || readings[site.PointBreakerClosed].Value != 0) {
+		points = append(points, site.PointMaxMW)
+	}
+	return points
 }
 
 // plausible catches a wrong scale or word order before it is taken for a measurement.

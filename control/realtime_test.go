@@ -3,6 +3,7 @@ package control_test
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -120,5 +121,73 @@ func TestSlowDevicesDoNotKeepTheGatewayFromControlling(t *testing.T) {
 		if a.Code == "setting_changed" || a.Code == "other_gateway" {
 			t.Errorf("a poll that crossed a write was taken for news: %+v", a)
 		}
+	}
+}
+
+// meetingDevice takes a heartbeat only together with the other devices of its group.
+type meetingDevice struct {
+	control.Device
+	arrived *sync.WaitGroup
+	once    *sync.Once
+}
+
+func (d meetingDevice) Write(ctx context.Context, p site.Point, v float64) error {
+	d.once.Do(d.arrived.Done)
+	d.arrived.Wait()
+	return d.Device.Write(ctx, p, v)
+}
+
+func TestNoDevicesHeartbeatWaitsForAnothers(t *testing.T) {
+	r := newRig(t, inMode(control.Observe))
+	r.site.Control = site.Control{CycleS: 0.2, StaleAfterS: 600, HeartbeatS: 0.2, FallbackAfterS: 600, TransferMWPerS: 0.2}
+	devices := r.wired()
+	var arrived sync.WaitGroup
+	for _, name := range []string{"gt2", "gt3", "gt4"} {
+		arrived.Add(1)
+		devices[name] = meetingDevice{devices[name], &arrived, &sync.Once{}}
+	}
+	g := r.inRealTime(control.Options{Devices: devices, Mode: control.Control})
+	eventually(t, "command", func() bool { return g.Status().InCommand })
+}
+
+// deafDevice never answers a write of anything but its heartbeat.
+type deafDevice struct{ control.Device }
+
+func (d deafDevice) Write(ctx context.Context, p site.Point, v float64) error {
+	if p == site.PointHeartbeat {
+		return d.Device.Write(ctx, p, v)
+	}
+	<-ctx.Done()
+	return ctx.Err()
+}
+
+// hungWrites counts the failed writes of each cycle.
+type hungWrites struct {
+	inCycle     int64
+	most, total atomic.Int64
+}
+
+func (h *hungWrites) Cycle(control.Status) { h.inCycle = 0 }
+
+func (h *hungWrites) Event(e control.Event) {
+	if e.Write != nil && e.Write.Result == control.WriteFailed && e.Write.Point != site.PointHeartbeat {
+		h.inCycle++
+		h.most.Store(max(h.most.Load(), h.inCycle))
+		h.total.Add(1)
+	}
+}
+
+func TestAWriteThatHangsIsTheLastOfItsCycle(t *testing.T) {
+	r := newRig(t, inMode(control.Observe))
+	r.site.Control = site.Control{CycleS: 0.2, StaleAfterS: 600, HeartbeatS: 0.2, FallbackAfterS: 1.5, TransferMWPerS: 0.2}
+	devices := r.wired()
+	for _, name := range []string{"gt1", "gt2", "bess", "wind"} {
+		devices[name] = deafDevice{devices[name]}
+	}
+	var hung hungWrites
+	r.inRealTime(control.Options{Devices: devices, Mode: control.Control, Observers: []control.Observer{&hung}})
+	eventually(t, "writes that hang", func() bool { return hung.total.Load() >= 4 })
+	if most := hung.most.Load(); most != 1 {
+		t.Errorf("one cycle waited for %d hung writes", most)
 	}
 }

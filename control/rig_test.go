@@ -166,8 +166,8 @@ func (r *rig) run(seconds float64) {
 	}
 }
 
-// until runs the plant until a condition holds, and returns how long that took.
-func (r *rig) until(what string, limitS float64, holds func() bool) float64 {
+// until runs the plant until a condition holds.
+func (r *rig) until(what string, limitS float64, holds func() bool) {
 	r.t.Helper()
 	began := r.plant.Now()
 	for !holds() {
@@ -176,7 +176,6 @@ func (r *rig) until(what string, limitS float64, holds func() bool) float64 {
 		}
 		r.run(1)
 	}
-	return r.plant.Now().Sub(began).Seconds()
 }
 
 // await calls f, which waits for the loop, and cycles until it has returned.

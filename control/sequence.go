@@ -101,12 +101,13 @@ func (g *Gateway) follow(ctx context.Context, a aim) {
 
 // cancelRun withdraws the run command from a unit that has failed, so that it
 // does not restart by itself, and from a start that the operator has ruled out.
+// A failure must have been polled twice, since one wrong reading would else stop a sound unit.
 func (g *Gateway) cancelRun(ctx context.Context, u *unit) {
-	if !u.commandable() {
+	if !u.commandable() || u.supplyMW() > astrayShare*u.ratedMW {
 		return
 	}
 	switch state := u.record.State; {
-	case state == site.StateFailed && (u.value(site.PointRun) != 0 || u.sent[site.PointRun].value != 0):
+	case state == site.StateFailed && u.freshAt.After(u.record.Since) && (u.value(site.PointRun) != 0 || u.sent[site.PointRun].value != 0):
 		g.write(ctx, u, site.PointRun, 0, "the unit "+u.failure)
 	case state == site.StateStarting && u.record.Duty == DutyUnavailable:
 		g.write(ctx, u, site.PointRun, 0, "marked unavailable while starting")
@@ -119,6 +120,9 @@ func (g *Gateway) startIfDue(ctx context.Context, a aim, u *unit) {
 	reportsOff := u.valueOr(site.PointState, float64(site.StateOff)) == float64(site.StateOff)
 	if u.record.State != site.StateOff || !reportsOff || !u.commandable() || u.record.Duty == DutyUnavailable || g.now.Before(u.freeAt()) {
 		return
+	}
+	if a.record.Start.Before(u.droppedAt) {
+		return // whoever approved this plan did not know that the unit would go down
 	}
 	steps, given := a.record.Plan.Steps, a.record.Problem.Generators[u.index]
 	k := a.k

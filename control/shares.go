@@ -38,11 +38,16 @@ func (a aim) plans(u *unit) bool {
 
 // leaving reports whether a running generator is to be unloaded and stopped. One
 // that the plan did not know to be running, or that it needs again in the next
-// step, stays; so does any while the step is short of reserve or power.
+// step, stays; so does any while the step is short of reserve or power, or of a unit that it counts on.
 func (g *Gateway) leaving(a aim, u *unit) bool {
 	steps := a.record.Plan.Steps
 	online := func(s optimizer.Step) bool { return s.Generators[u.index].Online }
 	if !u.running() || online(a.step) || a.short || u.record.Duty == DutyMustRun {
+		return false
+	}
+	if slices.ContainsFunc(g.generators, func(o *unit) bool {
+		return a.step.Generators[o.index].Online && (o.lost || o.record.State != site.StateOnline)
+	}) {
 		return false
 	}
 	known := a.record.Problem.Generators[u.index].Online || slices.ContainsFunc(steps[:a.k], online)

@@ -19,6 +19,7 @@ type unit struct {
 	described  bool
 
 	link
+	suspicion
 	writer
 	heartbeat
 	// remainderMW is the part of the last move that was too small to write.
@@ -43,6 +44,10 @@ type unit struct {
 	failure string
 	// acknowledged means that an operator has seen the failure.
 	acknowledged bool
+	// faulted means that the unit reports a failure while its breaker is closed.
+	faulted bool
+	// droppedAt is when the unit last went down without the gateway's command.
+	droppedAt time.Time
 	// stopAsked means that run = 0 was sent in the present state, whether or not it was confirmed.
 	stopAsked bool
 }
@@ -114,7 +119,7 @@ func (u *unit) isRemote() bool {
 
 // commandable reports whether a plan may count on the unit for changes.
 func (u *unit) commandable() bool {
-	return u.fresh && u.Kind != site.KindMeter && u.isRemote() && !u.benched && u.astray == ""
+	return u.fresh && u.Kind != site.KindMeter && u.isRemote() && !u.benched && u.astray == "" && !u.faulted
 }
 
 // state is a generator's tracked state, or what another device reports.

@@ -60,6 +60,8 @@ func (g *Gateway) watchUnit(u *unit) {
 		g.raise(codeEventsLost, u.Name, Warning, "events from "+u.Name+" have stopped, so a trip is seen only at the next poll")
 	}
 	switch state := u.state(); {
+	case u.faulted:
+		g.raise(codeUnitFailed, u.Name, Critical, u.Name+" reports a failure with its breaker closed; its reserve is not counted on")
 	case state == site.StateFailed && u.Kind == site.KindGenerator:
 		g.raise(codeUnitFailed, u.Name, Critical, fmt.Sprintf("%s %s; acknowledge to make it available again", u.Name, u.failure))
 	case state == site.StateFailed:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"sync"
 	"time"
 
 	"nadir/site"
@@ -44,21 +45,73 @@ type sentValue struct {
 // mayWrite is the one gate that every write passes.
 func (g *Gateway) mayWrite(u *unit, p site.Point) bool {
 	inCommand := g.command.held || g.command.claimed && p == site.PointHeartbeat
-	return g.wantsCommand() && inCommand && u.commandable() && !u.failedThisCycle
+	// After one write that hung, the readings are old and the heartbeats due: both take a new cycle.
+	late := !g.simulated && p != site.PointHeartbeat && time.Since(g.now) >= g.writePatience()
+	return g.wantsCommand() && inCommand && u.commandable() && !u.failedThisCycle && !late
+}
+
+// writePatience is how long a write and its read-back may take, however long the driver would
+// wait. A cycle then lasts at most twice as long, which leaves every device time for its heartbeat.
+func (g *Gateway) writePatience() time.Duration {
+	return site.Seconds((g.site.Control.FallbackAfterS - g.site.Control.HeartbeatS) / 4)
 }
 
 // write sends a value, reads it back, and reports whether the device now holds it.
 func (g *Gateway) write(ctx context.Context, u *unit, p site.Point, value float64, reason string) bool {
-	if !g.mayWrite(u, p) {
+	a := g.intend(change{u, p, value}, reason)
+	if a == nil {
 		return false
 	}
-	encoded, err := u.device.Quantize(p, value)
+	g.send(ctx, a)
+	return g.conclude(a)
+}
+
+// writeTogether writes to several devices so that none waits for another, and returns the changes that they now hold.
+func (g *Gateway) writeTogether(ctx context.Context, changes []change, reason string) (verified []change) {
+	var attempts []*attempt
+	var sending sync.WaitGroup
+	for _, c := range changes {
+		a := g.intend(c, reason)
+		if a == nil {
+			continue
+		}
+		attempts = append(attempts, a)
+		if g.simulated {
+			g.send(ctx, a) // no time passes, and a fixed order keeps runs repeatable
+		} else {
+			sending.Go(func() { g.send(ctx, a) })
+		}
+	}
+	sending.Wait()
+	for _, a := range attempts {
+		if g.conclude(a) {
+			verified = append(verified, a.change)
+		}
+	}
+	return verified
+}
+
+// attempt is one write on its way, with the value as the device will hold it.
+type attempt struct {
+	change
+	record Write
+	back   float64
+	err    error
+}
+
+// intend checks and journals a write. It returns nil if nothing is to be sent.
+func (g *Gateway) intend(c change, reason string) *attempt {
+	u, p := c.unit, c.point
+	if !g.mayWrite(u, p) {
+		return nil
+	}
+	encoded, err := u.device.Quantize(p, c.value)
 	if err == nil {
 		err = g.withinSiteLimits(u, p, encoded)
 	}
 	if err != nil {
-		g.writeFailed(u, p, fmt.Sprintf("%s = %g was not sent: %v", p, value, err))
-		return false
+		g.writeFailed(u, p, fmt.Sprintf("%s = %g was not sent: %v", p, c.value, err))
+		return nil
 	}
 	w := Write{
 		ID: g.nextID(), Device: u.Name, Point: p, Old: site.Finite(u.value(p)), New: site.Finite(encoded),
@@ -72,28 +125,39 @@ func (g *Gateway) write(ctx context.Context, u *unit, p site.Point, value float6
 	}
 	g.counters.Writes++
 	u.stopAsked = u.stopAsked || p == site.PointRun && encoded == 0
-	// However long the driver would wait, one device must not starve the others of their heartbeats.
-	ctx, cancel := context.WithTimeout(ctx, site.Seconds((g.site.Control.FallbackAfterS-g.site.Control.HeartbeatS)/2))
+	return &attempt{change: change{u, p, encoded}, record: w}
+}
+
+// send changes nothing but the attempt, so several may run at once.
+func (g *Gateway) send(ctx context.Context, a *attempt) {
+	ctx, cancel := context.WithTimeout(ctx, g.writePatience())
 	defer cancel()
-	var back float64
-	if err = u.device.Write(ctx, p, encoded); err == nil {
-		back, err = g.readBack(ctx, u, p, encoded)
+	if a.err = a.unit.device.Write(ctx, a.point, a.value); a.err == nil {
+		a.back, a.err = g.readBack(ctx, a.unit, a.point, a.value)
 	}
+}
+
+// conclude reports how an attempt ended, and whether the device holds its value.
+func (g *Gateway) conclude(a *attempt) bool {
+	u, p, w := a.unit, a.point, &a.record
 	switch {
-	case err != nil:
-		w.Result, w.Error = WriteFailed, err.Error()
-	case !same(back, encoded):
-		w.Result, w.ReadBack, w.Error = WriteMismatch, site.Finite(back), fmt.Sprintf("read back as %g", back)
+	case a.err != nil:
+		w.Result, w.Error = WriteFailed, a.err.Error()
+	case !same(a.back, a.value):
+		w.Result, w.ReadBack, w.Error = WriteMismatch, site.Finite(a.back), fmt.Sprintf("read back as %g", a.back)
 	default:
-		w.Result, w.ReadBack = WriteVerified, site.Finite(back)
+		w.Result, w.ReadBack = WriteVerified, site.Finite(a.back)
 	}
-	g.emit(Event{Kind: EventWrite, Write: &w})
+	g.emit(Event{Kind: EventWrite, Write: w})
 	if w.Result != WriteVerified {
-		g.writeFailed(u, p, fmt.Sprintf("writing %s = %g failed: %s", p, encoded, w.Error))
+		g.writeFailed(u, p, fmt.Sprintf("writing %s = %g failed: %s", p, a.value, w.Error))
 		return false
 	}
 	g.counters.WritesVerified++
-	u.held[p], u.sent[p] = sentValue{back, g.now}, sentValue{back, g.now}
+	u.held[p], u.sent[p] = sentValue{a.back, g.now}, sentValue{a.back, g.now}
+	if p == u.powerSetting() {
+		u.believedMW = a.back
+	}
 	if u.failures[p] > 0 {
 		u.failures[p], u.benchS = 0, 0
 	}

@@ -22,7 +22,7 @@ import (
 type runFlags struct {
 	profileFlags
 	config, mode, journal, listen, history string
-	noWeb, trace, verbose                  bool
+	noWeb, trace, verbose, forceMode       bool
 }
 
 func newRunCommand() *cobra.Command {
@@ -36,6 +36,7 @@ func newRunCommand() *cobra.Command {
   advise    carries out only the plans that an operator approves on the dashboard
   control   carries out every plan
 
+If an operator last chose a more cautious mode than --mode, that choice holds.
 SIGHUP reads the site file again; a bad file keeps the old configuration.
 SIGTERM or Ctrl-C hands the plant back to its devices, which takes up to
 control.handover_s. A second one ends the process at once.`,
@@ -47,6 +48,7 @@ control.handover_s. A second one ends the process at once.`,
 	flags := cmd.Flags()
 	flags.StringVar(&f.config, "config", "", "site `file`; nadir init writes one")
 	flags.StringVar(&f.mode, "mode", string(control.Observe), "observe, advise or control")
+	flags.BoolVar(&f.forceMode, "force-mode", false, "use --mode even if an operator last chose a more cautious one")
 	flags.StringVar(&f.journal, "journal", "", "journal `file` (default: the site file's, else in the state folder)")
 	flags.StringVar(&f.listen, "listen", "", "`address` of the dashboard and the metrics (default: the site file's, else loopback)")
 	flags.BoolVar(&f.noWeb, "no-web", false, "serve no dashboard and no metrics")
@@ -62,6 +64,15 @@ func (f *runFlags) run(cmd *cobra.Command) (err error) {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
+
+	// A terminal on hold, or a stuck log daemon, must not stop the control loop.
+	stderr := cmd.ErrOrStderr()
+	log := service.NewLogQueue(stderr)
+	cmd.SetErr(log)
+	defer func() {
+		log.Close()
+		cmd.SetErr(stderr)
+	}()
 
 	notifier := service.NewNotifier()
 	cfg, opt, err := f.options(cmd)
@@ -99,7 +110,7 @@ func (f *runFlags) run(cmd *cobra.Command) (err error) {
 }
 
 func (f *runFlags) options(cmd *cobra.Command) (*config.File, gateway.Options, error) {
-	opt := gateway.Options{Mode: control.Mode(f.mode), Journal: true, Publish: true, Log: newLogger(cmd, f.verbose)}
+	opt := gateway.Options{Mode: control.Mode(f.mode), ForceMode: f.forceMode, Journal: true, Publish: true, Log: newLogger(cmd, f.verbose)}
 	if f.config == "" {
 		return nil, opt, errors.New("--config is needed; `nadir init` writes a site file to start from")
 	}

@@ -61,6 +61,7 @@ func (w *reportWatch) maintain(ctx context.Context, a association, now time.Time
 	if err := w.subscription.Enable(ctx, a.Client); err == nil {
 		w.enabledOn.Store(a.Client)
 		w.fault = ""
+		w.log.Info("reports enabled", "block", w.subscription.Block)
 	} else if w.fault != err.Error() {
 		w.fault = err.Error()
 		w.log.Warn("no reports; polling goes on", "cause", err)

@@ -68,6 +68,11 @@ func TestCampaign(t *testing.T) {
 			})
 		}
 	})
+	for _, name := range []string{"writes audited", "reductions audited", "load steps of 95 % of the bound"} {
+		if total["cycles"] > 0 && total[name] == 0 {
+			t.Errorf("no %s, so the campaign shows nothing of them", name)
+		}
+	}
 	t.Logf("%d runs of %g s; frequency from %.2f to %.2f Hz", runs, runS, hz[0], hz[1])
 	for _, name := range slices.Sorted(maps.Keys(total)) {
 		t.Logf("%8d  %s", total[name], name)

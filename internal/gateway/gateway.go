@@ -25,7 +25,9 @@ import (
 // Options says how a gateway runs. The zero value observes in real time, and
 // neither stores nor publishes anything.
 type Options struct {
-	Mode      control.Mode
+	Mode control.Mode
+	// ForceMode overrides an operator's more cautious choice in the journal.
+	ForceMode bool
 	Clock     control.Clock
 	History   []site.Sample
 	Observers []control.Observer
@@ -76,7 +78,7 @@ func Open(cfg *config.File, opt Options) (_ *Gateway, err error) {
 		return nil, err
 	}
 	loop := control.Options{
-		Devices: g.devices.Devices, Mode: opt.Mode, Clock: opt.Clock, History: opt.History,
+		Devices: g.devices.Devices, Mode: opt.Mode, ForceMode: opt.ForceMode, Clock: opt.Clock, History: opt.History,
 		Observers: slices.Clone(opt.Observers), Solve: opt.Solve, Log: opt.Log,
 		Checks: map[string]func() error{"config_rejected": g.reloadHealth},
 	}

@@ -14,7 +14,9 @@ function setting(powerMW, droopPct) {
 
 /** @param {View} view @param {Plan} record @returns {Content} */
 function steps(view, record) {
-  const stepMs = 60_000 * record.problem.step_minutes, start = Date.parse(record.start), all = record.plan.steps ?? [];
+  const stepMs = 60_000 * record.problem.step_minutes, all = record.plan.steps ?? [];
+  // A plan made between two step boundaries has a short first step.
+  const start = Math.floor(Date.parse(record.start) / stepMs) * stepMs;
   const first = Math.max(0, Math.min(all.length - 1, Math.floor((Date.parse(view.status.time) - start) / stepMs)));
   const coming = all.slice(first), now = coming[0];
   if (!now) return h("p", { class: "muted" }, "The plan has no steps.");
