@@ -15,7 +15,7 @@ RACE ?= $(if $(shell command -v cc 2>/dev/null),-race)
 # Property tests are repeatable; give another seed, or 0 for a random one, to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build demo test peers lint bench campaign package clean
+.PHONY: build demo test peers linter lint bench campaign package clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '-X nadir/internal/service.version=$(VERSION)' -o bin/nadir ./cmd/nadir
@@ -32,11 +32,14 @@ peers:
 	.ci/peers install
 
 $(LINT):
-	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	CGO_ENABLED=0 GOBIN=$(@D) go install -ldflags=-w github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
-lint: $(LINT)
-	go vet ./...
-	$(LINT) run ./...
+linter: $(LINT)
+
+# Without cgo these share their compiled packages with the build.
+lint: linter
+	CGO_ENABLED=0 go vet ./...
+	CGO_ENABLED=0 $(LINT) run ./...
 
 bench: build
 	NADIR_BIN=$(CURDIR)/bin/nadir go test -p 1 -run '^$$' -bench '^BenchmarkTarget' -benchtime 1x -timeout 60m ./... | grep --line-buffered -v -E '^(\?|ok|PASS|goos|goarch|pkg:|Benchmark)'
