@@ -88,14 +88,14 @@ func (f *File) resolveDevices(c *site.Checks) {
 		return
 	}
 	units := f.Units()
-	maps := mapCache{f.Dir, f.Limits.NominalHz, map[string]*modbus.Map{}, map[string]*iec61850.Map{}}
+	maps := newMapCache(f.Dir)
 	claimed := map[string]string{}
 	for i := range f.Devices {
 		d, path := &f.Devices[i], fmt.Sprintf("devices[%d]", i)
 		at := slices.IndexFunc(units, func(u site.Unit) bool { return u.Name == d.Name })
 		c.Require(at >= 0, path+".name", "%q is not the name of a unit of this site", d.Name)
 		c.Require(f.Device(d.Name) == d, path+".name", "%q has a device already", d.Name)
-		section, identity, err := d.resolve(&maps)
+		section, identity, err := d.resolve(maps, droopBaseOf(f.Site, d.Name))
 		if err != nil || at < 0 {
 			c.Nest(path, err)
 			continue
@@ -111,7 +111,7 @@ func (f *File) resolveDevices(c *site.Checks) {
 }
 
 // resolve returns the key of the protocol's section, and what tells this device from any other.
-func (d *Device) resolve(maps *mapCache) (section, identity string, err error) {
+func (d *Device) resolve(maps *mapCache, base droopBase) (section, identity string, err error) {
 	var c site.Checks
 	switch {
 	case (d.Modbus == nil) == (d.IEC61850 == nil):
@@ -119,34 +119,17 @@ func (d *Device) resolve(maps *mapCache) (section, identity string, err error) {
 	case d.Modbus != nil:
 		section, identity = "modbus", fmt.Sprint(d.Modbus.Unit)
 		if c.Nest(section, d.Modbus.Validate()); c.Err() == nil {
-			d.ModbusMap, err = cached(maps.modbus, d.MapRef(), maps.dir, LoadModbusMap)
+			d.ModbusMap, err = maps.modbusMap(d.MapRef(), base)
 		}
 	default:
 		section, identity = "iec61850", d.IEC61850.IED
 		if c.Nest(section, d.IEC61850.Validate()); c.Err() == nil {
-			d.IECMap, err = cached(maps.iec, d.MapRef(), maps.dir, LoadIECMap)
+			d.IECMap, err = maps.iecMap(d.MapRef(), base)
 		}
 		if d.IECMap != nil {
-			d.IECMap.NominalHz = maps.nominalHz
 			c.Nest(section, d.IEC61850.Fits(d.IECMap))
 		}
 	}
 	c.Require(err == nil, section+".map", "%v", err)
 	return section, d.URL() + " " + identity + " " + d.MapRef(), c.Err()
-}
-
-// mapCache reads each map once, however many devices use it.
-type mapCache struct {
-	dir       string
-	nominalHz float64
-	modbus    map[string]*modbus.Map
-	iec       map[string]*iec61850.Map
-}
-
-func cached[M any](cache map[string]*M, ref, dir string, load func(ref, dir string) (*M, error)) (m *M, err error) {
-	if m = cache[ref]; m == nil {
-		m, err = load(ref, dir)
-		cache[ref] = m
-	}
-	return m, err
 }

@@ -96,7 +96,7 @@ func checkVersion(version int) error {
 
 func (f *File) validate() error {
 	var c site.Checks
-	if err := f.Site.Validate(); err != nil {
+	if err := f.Validate(); err != nil {
 		c.Nest("", err)
 	} else {
 		c.Nest("", optimizer.ValidateSite(f.Site))

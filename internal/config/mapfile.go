@@ -11,20 +11,41 @@ import (
 	"nadir/internal/yamlfile"
 )
 
-// loadMap loads and validates a device's map. The built-in ones are in folder, and errors call a map what.
-func loadMap[M interface{ Validate() error }](ref, dir, folder, what string) (*M, error) {
+type validator interface{ Validate() error }
+
+// mapFile is a device's map as it is written, not yet validated.
+type mapFile[M validator] struct {
+	*yamlfile.File
+	content M
+}
+
+// readMap decodes a device's map. The built-in ones are in folder, and errors call a map what.
+func readMap[M validator](ref, dir, folder, what string) (*mapFile[M], error) {
 	file, err := openMap(ref, dir, folder, what)
 	if err != nil {
 		return nil, err
 	}
-	var m M
-	if err = file.Decode(&m); err == nil {
-		err = file.Locate(m.Validate())
+	f := &mapFile[M]{File: file}
+	if err := file.Decode(&f.content); err != nil {
+		return nil, err
 	}
+	return f, nil
+}
+
+// checked returns m, or what is wrong with it at its place in the file.
+func (f *mapFile[M]) checked(m *M, err error) (*M, error) {
+	if err != nil {
+		return nil, f.Locate(err)
+	}
+	return m, nil
+}
+
+// standalone validates a map that was read for no site.
+func standalone[M validator](f *mapFile[M], err error) (*M, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &m, nil
+	return f.checked(&f.content, f.content.Validate())
 }
 
 func openMap(ref, dir, folder, what string) (*yamlfile.File, error) {
