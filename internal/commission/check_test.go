@@ -102,6 +102,8 @@ func TestCheckNamesTheLikelyMistake(t *testing.T) {
 		{mistake{"gt1", "power_mw", nil, order(modbus.CDAB)}, commission.Failed, "power_mw: looks word-swapped: it would read 12.345 with order: ABCD"},
 		{mistake{"meter", "frequency_hz", nil, order(modbus.BADC)}, commission.Failed, "looks byte-swapped: it would read 49.987"},
 		{mistake{"gt1", "power_mw", nil, scale(1)}, commission.Failed, "off by 1000: it would read 12.345 with a scale 1000 times smaller"},
+		{mistake{"gt1", "setpoint_mw", new(0.2), scale(1)}, commission.Failed, "off by 1000: it would read 0.2 with a scale 1000 times smaller (or 20 if it is off by 10,"},
+		{mistake{"bess", "setpoint_mw", new(-0.05), scale(1)}, commission.Failed, "off by 1000: it would read -0.05 with"},
 		{mistake{"gt1", "droop_pct", nil, scale(0.0001)}, commission.Failed, "off by 100: it would read 4 with a scale 100 times larger"},
 		{mistake{"bess", "soc", nil, scale(0.01)}, commission.Failed, "off by 100: it would read 0.65"},
 		{mistake{"gt2", "power_mw", nil, scale(-0.001)}, commission.Failed, "wrong sign: it would read 14"},

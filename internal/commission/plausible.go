@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"nadir/drivers/modbus"
 	"nadir/site"
@@ -148,20 +149,32 @@ func (l *Line) guesses(e *expectation, alternatives []modbus.Alternative) []stri
 	return guesses
 }
 
-// slip finds a power of ten that brings a value well into range.
-func (e *expectation) slip(v float64) (modbus.Alternative, bool) {
-	for _, factor := range e.slips {
+// slip finds the powers of ten that bring a value into range. One reading cannot
+// tell them apart, so it names the likeliest and mentions the rest.
+func (e *expectation) slip(v float64) (a modbus.Alternative, found bool) {
+	var others []string
+	for i, factor := range e.slips {
 		scaled, how := v/factor, "smaller"
 		if math.Abs(v) < e.lo {
 			scaled, how = v*factor, "larger"
 		}
-		if e.admits(scaled) && (e.lo > 0 || math.Abs(scaled) >= 0.01*e.hi) {
-			return modbus.Alternative{
+		// A large enough factor shrinks anything into a range from 0, so only the
+		// usual slip, such as kW for MW, is believed of a unit that is nearly idle.
+		believable := e.lo > 0 || math.Abs(scaled) >= 0.01*e.hi || i == 0 && (v > 0 || e.lo == -e.hi)
+		switch {
+		case !e.admits(scaled) || !believable:
+		case found:
+			others = append(others, fmt.Sprintf("%s if it is off by %s", short(scaled), short(factor)))
+		default:
+			a, found = modbus.Alternative{
 				Mistake: "like a scale that is off by " + short(factor), Fix: fmt.Sprintf("a scale %s times %s", short(factor), how), Value: scaled,
 			}, true
 		}
 	}
-	return modbus.Alternative{}, false
+	if len(others) > 0 {
+		a.Fix += " (or " + strings.Join(others, ", or ") + "; compare with the local display)"
+	}
+	return a, found
 }
 
 // checkBalance compares generation with load. It finds what no range can: a
