@@ -29,11 +29,13 @@ func TestCommissioningGuide(t *testing.T) {
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)\n```").FindAllSubmatch(guide, -1) {
 		lines = append(lines, strings.Split(strings.ReplaceAll(string(block[1]), "\\\n", ""), "\n")...)
 	}
-	var last *process
-	for _, line := range lines {
+	start := func(line string) *process {
 		cmd := exec.CommandContext(t.Context(), "sh", "-c", "exec "+line)
 		cmd.Dir, cmd.Env = dir, append(os.Environ(), "STATE_DIRECTORY="+dir)
-		last = startProcess(t, cmd)
+		return startProcess(t, cmd)
+	}
+	for _, line := range lines {
+		last := start(line)
 		switch {
 		case strings.HasPrefix(line, "nadir hil serve"):
 			last.await(":15027")
@@ -49,8 +51,12 @@ func TestCommissioningGuide(t *testing.T) {
 			isolateSite(t, filepath.Join(dir, "site.yaml"))
 		}
 	}
-	if len(lines) < 15 || !last.said("write test") || !last.said("took command") {
+	record := start("nadir journal --config site.yaml --kind write,state --last 0")
+	if record.wait() != 0 || len(lines) < 15 || !record.said("write test") || !record.said("took command") {
 		t.Errorf("%d commands, and the journal shows no control", len(lines))
+	}
+	if _, err := os.Stat(filepath.Join(dir, "journal.db")); err == nil || !record.said("journal of a simulation") {
+		t.Error("the rehearsal has no simulated journal of its own")
 	}
 }
 

@@ -19,7 +19,7 @@ import (
 type journalSource struct{ path, site string }
 
 // read opens the journal for the length of use.
-func (s *journalSource) read(use func(*journal.Reader) error) error {
+func (s *journalSource) read(cmd *cobra.Command, use func(*journal.Reader) error) error {
 	c := journal.Config{Path: s.path}
 	if s.site != "" {
 		cfg, err := config.Load(s.site)
@@ -35,6 +35,13 @@ func (s *journalSource) read(use func(*journal.Reader) error) error {
 		return err
 	}
 	defer r.Close()
+	owner, err := r.OwnerFor(c.Owner())
+	if err != nil {
+		return err
+	}
+	if owner.Simulated {
+		printNotes(cmd, []string{fmt.Sprintf("%s is the journal of %v", c.File(), owner)})
+	}
 	return use(r)
 }
 
@@ -62,7 +69,7 @@ The table shows the last 50 matches, and --json and --csv give them all.`,
 			if err != nil {
 				return err
 			}
-			return source.read(func(r *journal.Reader) error {
+			return source.read(cmd, func(r *journal.Reader) error {
 				switch {
 				case csv:
 					return failed(journal.WriteCSV(cmd.OutOrStdout(), r.Entries(cmd.Context(), filter)))
@@ -125,7 +132,7 @@ func newJournalProblemCommand(source *journalSource) *cobra.Command {
 					return fmt.Errorf("%q is not a plan's ID; nadir journal --kind plan lists them", args[0])
 				}
 			}
-			return source.read(func(r *journal.Reader) error {
+			return source.read(cmd, func(r *journal.Reader) error {
 				problem, err := r.Problem(cmd.Context(), id)
 				if err != nil {
 					return err
@@ -152,7 +159,7 @@ func newJournalHistoryCommand(source *journalSource) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return source.read(func(r *journal.Reader) error {
+			return source.read(cmd, func(r *journal.Reader) error {
 				history, err := r.History(period.Since, period.Until)
 				if err != nil {
 					return failed(err)

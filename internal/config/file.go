@@ -78,6 +78,7 @@ func parse(name, dir string, text []byte) (*File, error) {
 	if err := f.validate(); err != nil {
 		return nil, doc.Locate(err)
 	}
+	f.Journal.Site = f.Name
 	if p := f.Journal.Path; p != "" && !filepath.IsAbs(p) {
 		f.Journal.Path = filepath.Join(dir, p)
 	}

@@ -39,7 +39,7 @@ func TestVersion1SiteFileOpensWhole(t *testing.T) {
 	}
 	if *f.Battery.SOCHardMin != 0.1 || f.LoadBank.RatedMW != 5 || f.Prices.UnsecuredPerMWh != 1e5 || f.Planning.Gap != 0.001 ||
 		f.Devices[3].IECMap == nil || f.Devices[7].Modbus.PauseS != 0.025 || !f.MQTT.Sparkplug || f.Web.Listen != "127.0.0.1:8081" ||
-		f.Journal.Path != filepath.Join("testdata", "state", "journal.db") {
+		f.Journal.Site != f.Name || !f.Journal.Simulated || f.Journal.Path != filepath.Join("testdata", "state", "journal.db") {
 		t.Errorf("%+v", f)
 	}
 }

@@ -68,6 +68,7 @@ func Run(ctx context.Context, opt Options) (_ Summary, err error) {
 	}
 	defer func() { err = errors.Join(err, served.Close()) }()
 
+	served.Config.Journal.Simulated = true
 	score := newScorer(opt, platform)
 	g, err := gateway.Open(served.Config, gateway.Options{
 		Mode: opt.Mode, Clock: boundedClock{platform, script.End}, History: script.history(),

@@ -28,7 +28,14 @@ type Config struct {
 	// BacklogDays is how much longer than RetentionDays an event is kept while
 	// MQTT has yet to forward it.
 	BacklogDays int `json:"backlog_days,omitempty"`
+	// Simulated says that the devices are not the real plant's.
+	Simulated bool `json:"simulated,omitempty"`
+	// Site is the name of the site whose file this section is in, if there is one.
+	Site string `json:"-"`
 }
+
+// Owner is whom a journal must belong to, or come to belong to, to be opened with c.
+func (c Config) Owner() Owner { return Owner{c.Site, c.Simulated} }
 
 // Validate reports each impossible value as a site.FieldError.
 func (c Config) Validate() error {
@@ -45,12 +52,11 @@ func (c Config) Validate() error {
 func (c Config) File() string { return cmp.Or(c.Path, DefaultPath()) }
 
 func (c Config) withDefaults() Config {
-	return Config{
-		Path:          c.File(),
-		RetentionDays: cmp.Or(c.RetentionDays, defaultRetentionDays),
-		HistoryDays:   cmp.Or(c.HistoryDays, defaultHistoryDays),
-		BacklogDays:   cmp.Or(c.BacklogDays, defaultBacklogDays),
-	}
+	c.Path = c.File()
+	c.RetentionDays = cmp.Or(c.RetentionDays, defaultRetentionDays)
+	c.HistoryDays = cmp.Or(c.HistoryDays, defaultHistoryDays)
+	c.BacklogDays = cmp.Or(c.BacklogDays, defaultBacklogDays)
+	return c
 }
 
 // DefaultPath is journal.db in the state directory that systemd gives the

@@ -26,7 +26,7 @@ func sampleV1(t *testing.T) string {
 }
 
 func TestGatewayResumesFromVersion1(t *testing.T) {
-	j := mustOpen(t, Config{Path: sampleV1(t)})
+	j := mustOpen(t, Config{Path: sampleV1(t), Site: "platform"})
 	outbox := j.Outbox()
 	units, samples, err := j.Memory(time.Time{})
 	must(t, err)

@@ -93,8 +93,8 @@ type pace struct {
 }
 
 // Open opens or creates a journal. It refuses, without changing it, a file that
-// is not a journal or is of a newer format. A full or hung disk is no error: it
-// shows in Health, and the journal keeps trying.
+// is not a journal, is of a newer format or has another Owner. A full or hung disk
+// is no error: it shows in Health, and the journal keeps trying.
 func Open(c Config) (*Journal, error) { return open(c, defaultLimits(), openStore) }
 
 func open(c Config, l limits, connect func(path string) (*store, error)) (*Journal, error) {
@@ -292,6 +292,9 @@ func (j *Journal) Memory(since time.Time) ([]control.UnitRecord, []site.Sample, 
 			return
 		}
 		defer r.Close()
+		if _, m.err = r.OwnerFor(j.config.Owner()); m.err != nil {
+			return
+		}
 		if m.units, m.err = r.units(); m.err == nil {
 			m.history, m.err = r.History(since, time.Time{})
 		}

@@ -40,6 +40,7 @@ CREATE INDEX events_by_time ON events (time_ns);
 CREATE INDEX events_but_writes ON events (id) WHERE kind <> 'write';
 CREATE TABLE units (name TEXT PRIMARY KEY, body TEXT NOT NULL) STRICT;
 CREATE TABLE samples (time_ns INTEGER PRIMARY KEY, load_mw REAL, wind_mw REAL) STRICT;
+CREATE TABLE owner (site TEXT NOT NULL, simulated INTEGER NOT NULL) STRICT;
 CREATE TABLE outbox (
 	stream    TEXT NOT NULL, -- names this file's run of sequence numbers
 	forwarded INTEGER        -- events.id up to which the broker has acknowledged; NULL without MQTT

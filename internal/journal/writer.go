@@ -89,14 +89,22 @@ func (w *writer) run(opened chan<- error) {
 	}
 }
 
-func (w *writer) ensureOpen() (err error) {
-	if w.store == nil {
-		w.following = false
-		if w.store, err = w.connect(w.j.config.Path); err == nil {
-			maps.Copy(w.store.sending, w.sending)
-		}
+func (w *writer) ensureOpen() error {
+	if w.store != nil {
+		return nil
 	}
-	return err
+	w.following = false
+	s, err := w.connect(w.j.config.Path)
+	if err != nil {
+		return err
+	}
+	if err := s.transact(func() error { return s.claim(w.j.config.Owner()) }); err != nil {
+		s.close()
+		return err
+	}
+	maps.Copy(s.sending, w.sending)
+	w.store = s
+	return nil
 }
 
 func (w *writer) disconnect() {

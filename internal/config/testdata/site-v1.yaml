@@ -91,6 +91,6 @@ devices:
   - {name: meter, modbus: {url: "tcp://127.0.0.1:15027", unit: 1, map: "builtin:meter"}}
   - {name: bank, modbus: {url: "tcp://127.0.0.1:15028", unit: 3, map: "builtin:loadbank", timeout_s: 2, pause_s: 0.025}}
 
-journal: {path: state/journal.db, retention_days: 30}
+journal: {path: state/journal.db, retention_days: 30, simulated: true}
 mqtt: {url: "mqtt://127.0.0.1:1883", sparkplug: true}
 web: {listen: "127.0.0.1:8081"}
