@@ -32,6 +32,7 @@ present value and asks first. The write is put in the journal, sent once and rea
 back; it is not sent if it cannot be journalled.
 
 A value outside the map's limits, or with --config the site file's, is refused.
+So is run off for a unit that carries load, even with --yes, unless --under-load is given.
 A value is a number, on, off, or none for no droop. Give a negative one with --value.`,
 		Example: `  nadir write --config site.yaml gt1 droop_pct 4.5 --reason "step test 3"
   nadir write tcp://127.0.0.1:15025 --map builtin:pcs setpoint_mw --value -2
@@ -42,6 +43,7 @@ A value is a number, on, off, or none for no droop. Give a negative one with --v
 	flags := cmd.Flags()
 	flags.StringVar(&wf.options.Value, "value", "", "the `value`, in place of the last argument")
 	flags.BoolVarP(&wf.yes, "yes", "y", false, "do not ask")
+	flags.BoolVar(&wf.options.UnderLoad, "under-load", false, "allow run off although the unit carries load")
 	flags.StringVar(&wf.options.Reason, "reason", "by hand", "`text` for the journal")
 	flags.StringVar(&wf.journal, "journal", "", "journal `file`, if not the site's or the default one")
 	flags.DurationVar(&wf.options.Settle, "settle", 2*time.Second, "how long the device may take to show the value")

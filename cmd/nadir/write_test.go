@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -71,6 +72,51 @@ func TestWriteIsConfirmedJournalledAndReadBack(t *testing.T) {
 	r.expect(t, "write URL --map builtin:governor droop_pct none --yes", 0, "verified; reads none")
 	if r.device.Get("setpoint_mw").Value != -2.5 || !site.IsNoDroop(r.device.Get("droop_pct").Value) {
 		t.Errorf("the device holds %v", r.device.values)
+	}
+}
+
+func TestWriteIsNotRoundedPastTheSitesLimit(t *testing.T) {
+	r := newHandRig(t)
+	text, err := os.ReadFile(r.site)
+	if err == nil {
+		limits := strings.NewReplacer("droop_min_pct: 4\n", "droop_min_pct: 4.004\n", "fallback_droop_pct: 4\n", "fallback_droop_pct: 5\n")
+		err = os.WriteFile(r.site, []byte(limits.Replace(string(text))), 0o600)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.expect(t, "write --config SITE gt1 droop_pct 4.004 --yes", 2, "would hold 4.004 as 4, and", "allows 4.004 to 20")
+	if n := r.proxy.Counts().Writes; n != 0 {
+		t.Errorf("%d writes were sent", n)
+	}
+	r.expect(t, "write --config SITE gt1 droop_pct 4.006 --yes", 0, "verified; reads 4.01 %")
+}
+
+func TestStoppingALoadedUnitNeedsItsOwnFlag(t *testing.T) {
+	r := newHandRig(t)
+	carry := func(mw float64) {
+		if err := r.device.Set(site.PointPowerMW, mw); err != nil {
+			t.Fatal(err)
+		}
+	}
+	blind := filepath.Join(t.TempDir(), "blind.yaml")
+	if err := os.WriteFile(blind, []byte("{version: 1, addressing: zero-based, points: [{name: run, address: 12, type: uint16, access: rw}]}"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	carry(14.5)
+	r.expect(t, "write --config SITE gt1 run off --yes", 2, "carries 14.5 MW", "--under-load")
+	r.expect(t, "write URL --map builtin:governor run 0 --yes", 2, "carries 14.5 MW")
+	r.expect(t, "write URL --map "+blind+" run off --yes", 2, "load cannot be read")
+	r.expect(t, "write --config SITE gt1 run off --under-load", 1, "carries 14.5 MW", "not confirmed")
+	if n := r.proxy.Counts().Writes; n != 0 {
+		t.Fatalf("%d writes were sent", n)
+	}
+	// This device refuses every run command that reaches it.
+	r.expect(t, "write --config SITE gt1 run off --yes --under-load", 1, "carries 14.5 MW", "refused")
+	carry(0.02)
+	r.expect(t, "write --config SITE gt1 run off --yes", 1, "carries 0.02 MW", "refused")
+	if n := r.proxy.Counts().Writes; n != 2 {
+		t.Errorf("%d writes were sent, want 2", n)
 	}
 }
 

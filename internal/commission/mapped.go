@@ -17,6 +17,9 @@ import (
 	"nadir/site"
 )
 
+// singlePrecision is the share by which a float32 may differ from a value and still stand for it.
+const singlePrecision = 1e-6
+
 // mapped is a Target whose points have names in a map.
 type mapped struct {
 	io.Closer
@@ -119,14 +122,18 @@ func (t *mapped) prepare(ctx context.Context, text string) (change, error) {
 	if err != nil {
 		return c, err
 	}
-	if t.cfg != nil {
-		if lo, hi := writeLimits(t.cfg.Site, t.name, info.Name); value < lo || value > hi {
-			return c, fmt.Errorf("%s: %s: %w: %s allows %s to %s", t.name, info.Name, site.ErrOutOfRange, t.cfg.Path, formatNumber(lo), formatNumber(hi))
+	if err := t.checkSiteLimits(info.Name, value, held); err != nil {
+		return c, err
+	}
+	if info.Name == site.PointRun && held == 0 {
+		remark, loaded := t.describeStop(ctx)
+		if c.remarks = append(c.remarks, remark); loaded {
+			c.dropsLoad = remark
 		}
 	}
 	c.wanted = Value{Unit: info.Unit}
 	c.wanted.setNumber(held)
-	if math.Abs(held-value) > 1e-6*math.Abs(value) {
+	if math.Abs(held-value) > singlePrecision*math.Abs(value) {
 		c.remarks = append(c.remarks, fmt.Sprintf("%s is rounded to what the device can hold.", text))
 	}
 	if slices.ContainsFunc(t.device.Points(), func(i site.PointInfo) bool { return i.Name == site.PointInFallback }) {
@@ -135,6 +142,22 @@ func (t *mapped) prepare(ctx context.Context, text string) (change, error) {
 		}
 	}
 	return c, nil
+}
+
+// checkSiteLimits holds both the value that was asked for and the one that the device would hold to the site file.
+func (t *mapped) checkSiteLimits(point site.Point, value, held float64) error {
+	if t.cfg == nil {
+		return nil
+	}
+	lo, hi := writeLimits(t.cfg.Site, t.name, point)
+	allowed := fmt.Sprintf("%s allows %s to %s", t.cfg.Path, formatNumber(lo), formatNumber(hi))
+	switch {
+	case value < lo || value > hi:
+		return fmt.Errorf("%s: %s: %w: %s", t.name, point, site.ErrOutOfRange, allowed)
+	case held < lo-singlePrecision*math.Abs(lo) || held > hi+singlePrecision*math.Abs(hi):
+		return fmt.Errorf("%s: %s: %w: the device would hold %s as %s, and %s", t.name, point, site.ErrOutOfRange, formatNumber(value), formatNumber(held), allowed)
+	}
+	return nil
 }
 
 // writeLimits is what the site file allows of a unit's setting.

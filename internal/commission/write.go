@@ -23,7 +23,9 @@ type change struct {
 	point       site.Point
 	old, wanted Value
 	remarks     []string
-	send        func(context.Context) error
+	// dropsLoad, if not empty, describes the load of a unit that the write would stop.
+	dropsLoad string
+	send      func(context.Context) error
 	// readBack is nil for a point that cannot be read.
 	readBack func(context.Context) Value
 }
@@ -53,6 +55,8 @@ type WriteOptions struct {
 	Value      string
 	By, Reason string
 	Journal    journal.Config
+	// UnderLoad allows run off for a unit that carries load, or whose load is unknown.
+	UnderLoad bool
 	// Confirm is asked once the value has passed every check. Its error stops the write.
 	Confirm func(question string) error
 	// Settle is how long the device may take to show the value.
@@ -71,15 +75,20 @@ type Outcome struct {
 
 // IsBadInput reports whether an error of Write lies in what was asked, and not in the device or the link.
 func IsBadInput(err error) bool {
-	return errors.Is(err, site.ErrOutOfRange) || errors.Is(err, site.ErrReadOnly) || errors.Is(err, iec61850.ErrReference)
+	return errors.Is(err, site.ErrOutOfRange) || errors.Is(err, site.ErrReadOnly) || errors.Is(err, iec61850.ErrReference) || errors.Is(err, errUnderLoad)
 }
 
 // Write checks a value, has it confirmed, puts it on record, sends it once and reads
 // it back. The Outcome is nil if the write was not attempted.
 func Write(ctx context.Context, t Target, o WriteOptions) (*Outcome, error) {
 	c, err := t.prepare(ctx, o.Value)
-	if err != nil {
+	switch {
+	case ctx.Err() != nil:
+		return nil, fmt.Errorf("%w; nothing was written", ctx.Err())
+	case err != nil:
 		return nil, err
+	case c.dropsLoad != "" && !o.UnderLoad:
+		return nil, fmt.Errorf("%s: %s\n%w", c.device, printable(c.dropsLoad), errUnderLoad)
 	}
 	if err := o.Confirm(c.question()); err != nil {
 		return nil, err

@@ -1,0 +1,49 @@
+package commission
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"nadir/site"
+)
+
+// A unit counts as unloaded up to this share of its rating or, without a site, this power.
+const (
+	idleShare = 0.005
+	idleMW    = 0.01
+)
+
+var errUnderLoad = errors.New("nothing was written; unload it first, or give --under-load to stop it as it is")
+
+// describeStop says what a unit carries that is about to be stopped, and whether that may be a load.
+func (t *mapped) describeStop(ctx context.Context) (remark string, loaded bool) {
+	const effect = "run off opens its breaker, and the other units must take that up at once."
+	power := t.readNamed(ctx, site.PointPowerMW)
+	if power.Quality != site.Good {
+		if breaker := t.readNamed(ctx, site.PointBreakerClosed); breaker.Quality == site.Good && breaker.number == 0 {
+			return "Its breaker is open.", false
+		}
+		return "Its load cannot be read: " + effect, true
+	}
+	mostMW := idleMW
+	if t.cfg != nil {
+		mostMW = idleShare * ratingMW(t.cfg.Site, t.name)
+	}
+	if math.Abs(power.number) <= mostMW {
+		return fmt.Sprintf("It carries %v.", power), false
+	}
+	return fmt.Sprintf("It carries %v: %s", power, effect), true
+}
+
+// readNamed reads any point of the map, and is bad if there is none of that name.
+func (t *mapped) readNamed(ctx context.Context, name site.Point) Value {
+	infos := t.device.Points()
+	i := slices.IndexFunc(infos, func(info site.PointInfo) bool { return info.Name == name })
+	if i < 0 {
+		return Value{Quality: site.Bad, number: math.NaN()}
+	}
+	return readPoint(ctx, t.name, t.device, infos[i])
+}
