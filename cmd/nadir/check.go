@@ -79,7 +79,7 @@ func check(cmd *cobra.Command, cfg *config.File, connect, trace bool) (checkResu
 	}
 	if cfg.MQTT != nil {
 		if err := cfg.MQTT.Check(cfg.Dir); err != nil {
-			return result, fmt.Errorf("%s: mqtt: %w", cfg.Path, err)
+			return result, fmt.Errorf("%s: %w", cfg.Path, err)
 		}
 	}
 	var options field.Options

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"net"
 	"net/url"
@@ -95,6 +96,9 @@ func (s Serial) line() wire.Line {
 
 // splitURL returns the scheme, and HOST:PORT or the path of a serial port.
 func splitURL(text string) (scheme, address string, err error) {
+	if strings.Contains(text, "@") && !strings.HasPrefix(text, "rtu:///") {
+		return "", "", errors.New("must not hold a user or a password; Modbus has neither")
+	}
 	wrong := fmt.Errorf("%q is not one of tcp://HOST:PORT, tls://HOST:PORT, rtu+tcp://HOST:PORT and rtu:///dev/PORT", text)
 	u, err := url.Parse(text)
 	if err != nil || u.User != nil || u.RawQuery != "" || u.Fragment != "" {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"nadir/internal/textfile"
 )
@@ -55,7 +56,7 @@ func (c Config) password(dir string) (string, error) {
 		}
 		return password, nil
 	case c.PasswordFile != "":
-		text, err := readFile(dir, c.PasswordFile, maxPasswordBytes)
+		text, err := readSecret(dir, c.PasswordFile, maxPasswordBytes)
 		if err != nil {
 			return "", fmt.Errorf("password_file: %w", err)
 		}
@@ -87,7 +88,7 @@ func (t TLS) load(dir string, config *tls.Config) error {
 	if err != nil {
 		return fmt.Errorf("cert_file: %w", err)
 	}
-	key, err := readFile(dir, t.KeyFile, maxPEMBytes)
+	key, err := readSecret(dir, t.KeyFile, maxPEMBytes)
 	if err != nil {
 		return fmt.Errorf("key_file: %w", err)
 	}
@@ -97,6 +98,15 @@ func (t TLS) load(dir string, config *tls.Config) error {
 	}
 	config.Certificates = []tls.Certificate{pair}
 	return nil
+}
+
+// readSecret does not quote a path that it cannot open: that may be the secret itself, in the wrong place.
+func readSecret(dir, path string, maxBytes int64) ([]byte, error) {
+	text, err := readFile(dir, path, maxBytes)
+	if cause, ok := errors.AsType[syscall.Errno](err); ok {
+		return nil, fmt.Errorf("the file that it names cannot be read: %w", cause)
+	}
+	return text, err
 }
 
 func readFile(dir, path string, maxBytes int64) ([]byte, error) {

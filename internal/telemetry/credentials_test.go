@@ -112,7 +112,7 @@ func TestBadConfigs(t *testing.T) {
 		{Config{URL: plain, PasswordEnv: "A"}, "username: is needed"},
 		{Config{URL: plain, Queue: -1}, "queue: is -1"},
 		{Config{URL: plain, Username: "u", PasswordEnv: "s3cret"}, "mqtt.password_env: the environment variable"},
-		{Config{URL: plain, Username: "u", PasswordFile: "absent"}, "mqtt.password_file: " + dir},
+		{Config{URL: plain, Username: "u", PasswordFile: "absent"}, "mqtt.password_file: the file that it names cannot be read: no such file"},
 		{Config{URL: plain, Username: "u", PasswordFile: "two-lines"}, "on one line"},
 		{Config{URL: secure, TLS: &TLS{CAFile: "two-lines"}}, "holds no PEM certificate"},
 	} {

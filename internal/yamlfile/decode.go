@@ -139,13 +139,17 @@ func (n *node) asText(set func([]byte) error) error {
 func (d *decoder) decodeStruct(n *node, v reflect.Value) {
 	fields := d.fields(v.Type())
 	if n.kind != mapping {
-		d.fail(n.at, "is %s; it must be a mapping, with keys such as %s", n, keyList(fields[:min(len(fields), 4)]))
+		d.fail(n.at, "is %s; it must be a mapping, with keys such as %s", n.shape(), keyList(fields[:min(len(fields), 4)]))
 		return
 	}
 	for _, e := range n.entries {
 		i := slices.IndexFunc(fields, func(f field) bool { return f.key == e.key })
 		if i < 0 {
-			d.fail(e.at, "unknown key %q; %s", e.key, suggest(e.key, fields))
+			shown := e.key
+			if name, _, joined := strings.Cut(e.key, ":"); joined {
+				shown = name + ":…" // the rest is a value, which may be a secret
+			}
+			d.fail(e.at, "unknown key %q; %s", shown, suggest(e.key, fields))
 			continue
 		}
 		target := v
@@ -200,7 +204,7 @@ func (d *decoder) fields(t reflect.Type) []field {
 func (d *decoder) decodeList(n *node, v reflect.Value) {
 	switch {
 	case n.kind != list:
-		d.fail(n.at, "is %s; it must be a list, in brackets or with a dash before each item", n)
+		d.fail(n.at, "is %s; it must be a list, in brackets or with a dash before each item", n.shape())
 		return
 	case v.Kind() == reflect.Slice:
 		v.Set(reflect.MakeSlice(v.Type(), len(n.items), len(n.items)))
@@ -215,7 +219,7 @@ func (d *decoder) decodeList(n *node, v reflect.Value) {
 
 func (d *decoder) decodeMap(n *node, v reflect.Value) {
 	if n.kind != mapping {
-		d.fail(n.at, "is %s; it must be a mapping of keys to values", n)
+		d.fail(n.at, "is %s; it must be a mapping of keys to values", n.shape())
 		return
 	}
 	v.Set(reflect.MakeMapWithSize(v.Type(), len(n.entries)))

@@ -70,6 +70,15 @@ func (n *node) String() string {
 	return fmt.Sprintf("%q", n.text)
 }
 
+// shape describes the node without its text. A text in the place of a section
+// or a list may be anything, such as a URL with a password.
+func (n *node) shape() string {
+	if n.kind == scalar {
+		return "a single value"
+	}
+	return n.String()
+}
+
 // builder turns the parser's tree into nodes.
 type builder struct {
 	file    *File
@@ -198,7 +207,7 @@ func (b *builder) buildMapping(n *node, pairs []*ast.MappingValueNode) error {
 	// A mapping's own keys override merged ones wherever they stand, and earlier merges later ones.
 	for _, source := range inherited {
 		if source.kind != mapping {
-			return b.file.errorf(source.at, "<< merges a mapping, and this is %s", source)
+			return b.file.errorf(source.at, "<< merges a mapping, and this is %s", source.shape())
 		}
 		for _, e := range source.entries {
 			if _, overridden := lines[e.key]; !overridden {
