@@ -7,14 +7,18 @@ import (
 	"nadir/site"
 )
 
-// jumpShare is how far, as a share of the rating, a power setting may move by itself and be believed at once.
-const jumpShare = 0.02
+// How far a value may move between two polls and be believed at once: a power
+// setting as a share of the rating, and a power limit or the state of charge as a share of its range.
+const (
+	settingJumpShare = 0.02
+	readingJumpShare = 0.1
+)
 
 // suspicion keeps one wrong reading from being steered from, and so written back.
 type suspicion struct {
-	// believedMW is the power setting as last polled or read back.
-	believedMW float64
-	// jumped means that the last poll showed it elsewhere, and the next one decides.
+	// believed has the values that are watched for jumps, as last polled or read back.
+	believed map[site.Point]float64
+	// jumped means that the last poll showed one elsewhere, and the next poll decides.
 	jumped bool
 }
 
@@ -42,18 +46,36 @@ func (g *Gateway) doubt(u *unit, readings site.Readings) string {
 			return fmt.Sprintf("its breaker reads open while it gives %.1f MW", powerMW)
 		}
 	}
-	p := u.powerSetting()
-	mw := readings[p].Value
-	if written, ok := u.held[p]; ok {
-		mw = written.value
-	}
-	// Only where the gateway alone moves the setting is a jump a surprise.
+	return g.jump(u, readings)
+}
+
+// jump describes a value that has leapt since the last poll, the first time that it is seen there.
+func (g *Gateway) jump(u *unit, readings site.Readings) string {
+	// Only a device that the gateway steers needs the care, and only there is a moving setpoint a surprise.
 	remote, known := readings[site.PointRemote].Get()
-	ours := g.command.held && !u.lost && !u.benched && u.astray == "" && (!known || remote != 0)
-	if ours && !u.jumped && math.Abs(mw-u.believedMW) > jumpShare*u.ratedMW {
-		u.jumped = true
-		return fmt.Sprintf("%s jumped from %.2f to %.2f without a write", p, u.believedMW, mw)
+	watched := g.command.held && !u.lost && !u.benched && u.astray == "" && (!known || remote != 0) && !u.jumped
+	seen := make(map[site.Point]float64, 3)
+	for _, c := range [...]struct {
+		point site.Point
+		most  float64
+	}{
+		{u.powerSetting(), settingJumpShare * u.ratedMW},
+		{site.PointMaxMW, readingJumpShare * u.ratedMW},
+		{site.PointSOC, readingJumpShare},
+	} {
+		v, ok := readings[c.point].Get()
+		if written, newer := u.held[c.point]; newer {
+			v = written.value
+		}
+		if !ok {
+			continue
+		}
+		if was, had := u.believed[c.point]; watched && had && math.Abs(v-was) > c.most {
+			u.jumped = true
+			return fmt.Sprintf("%s jumped from %.2f to %.2f", c.point, was, v)
+		}
+		seen[c.point] = v
 	}
-	u.suspicion = suspicion{believedMW: mw}
+	u.suspicion = suspicion{believed: seen}
 	return ""
 }

@@ -111,3 +111,16 @@ func TestAnothersHeartbeatOnOneDeviceCountsWhenItStays(t *testing.T) {
 		t.Errorf("still in command, or %d writes to a device that another may hold", d.written-written)
 	}
 }
+
+func TestOneWrongLimitOrChargeStartsNothing(t *testing.T) {
+	r := newRig(t, setup{loadMW: 36, windMW: 22})
+	r.run(120)
+	plans := len(r.store.plans())
+	r.misread("gt1", site.PointMaxMW, 0)
+	r.run(30)
+	r.misread("bess", site.PointSOC, 0)
+	r.run(30)
+	if made := r.store.plans()[plans:]; len(made) > 0 {
+		t.Errorf("planned again, since %s", made[0].Reason)
+	}
+}

@@ -312,6 +312,7 @@ func TestADeratingStartsAPlan(t *testing.T) {
 	r := newRig(t, setup{loadMW: 50, windMW: 15, plant: running("gt1", "gt2")})
 	r.run(120)
 	r.inject(hil.Event{Kind: hil.Derate, Unit: "gt1", MW: 17})
+	r.cycle() // so large a change takes a second poll
 	r.cycle()
 	if p := r.Status().Plan; p.Reason != "gt1 is limited to 17.0 MW" || p.Plan.Steps[0].Generators[0].PowerMW > 17 {
 		t.Errorf("plan for %q: %+v", p.Reason, p.Plan.Steps[0])

@@ -155,8 +155,8 @@ func (g *Gateway) conclude(a *attempt) bool {
 	}
 	g.counters.WritesVerified++
 	u.held[p], u.sent[p] = sentValue{a.back, g.now}, sentValue{a.back, g.now}
-	if p == u.powerSetting() {
-		u.believedMW = a.back
+	if _, watched := u.believed[p]; watched {
+		u.believed[p] = a.back
 	}
 	if u.failures[p] > 0 {
 		u.failures[p], u.benchS = 0, 0
