@@ -35,7 +35,8 @@ func newHILServeCommand() *cobra.Command {
 site file at its address, on Modbus TCP or IEC 61850. It prints the addresses once it listens.
 
 Without --profile the load and the wind are synthetic. The devices have no password, so they
-listen on loopback only, unless --listen or --expose says otherwise.`,
+listen on loopback only, unless --listen or --expose says otherwise. GOOSE is published
+on an interface other than loopback only with --expose: never do that on a live station bus.`,
 		Example: `  nadir init site.yaml
   nadir hil serve --config site.yaml &
   nadir run --config site.yaml --mode control`,
@@ -52,10 +53,11 @@ listen on loopback only, unless --listen or --expose says otherwise.`,
 	flags.DurationVar(&f.duration, "duration", 0, "stop after this much simulated `time`")
 	flags.DurationVar(&f.every, "status-every", time.Minute, "simulated `time` between two status lines")
 	flags.StringVar(&f.where.Host, "listen", "", "`host` to listen on, in place of each device's; the ports stay")
-	flags.BoolVar(&f.where.Expose, "expose", false, "listen on the site file's addresses even if they are not loopback")
+	flags.BoolVar(&f.where.Expose, "expose", false, "use the site file's addresses and GOOSE interfaces even if they are not loopback")
 	flags.BoolVar(&f.where.Ephemeral, "free-ports", false, "listen on free loopback ports, whatever the site file says")
 	flags.BoolVarP(&f.verbose, "verbose", "v", false, "log every write but heartbeats")
-	cmd.MarkFlagsMutuallyExclusive("listen", "expose", "free-ports")
+	cmd.MarkFlagsMutuallyExclusive("listen", "free-ports")
+	cmd.MarkFlagsMutuallyExclusive("expose", "free-ports")
 	f.register(cmd)
 	return cmd
 }

@@ -35,7 +35,8 @@ type Server struct {
 
 // Serve listens on a HOST:PORT, whose port may be 0, as the device that c and m
 // describe. It has the password, the certificate and the report block that c
-// names, and publishes GOOSE if c has that.
+// names. If c has GOOSE it publishes on that interface, whatever the address is,
+// so the caller must know that no live equipment listens there.
 func Serve(address string, c Config, m *Map, b Backend, o Options) (*Server, error) {
 	o = o.withDefaults()
 	d, err := newDialer(address, c, o)

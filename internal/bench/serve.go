@@ -38,13 +38,13 @@ type station struct {
 }
 
 // Options says where the servers listen. The zero value takes the addresses in
-// the site file, and refuses any that is not loopback.
+// the site file, and refuses any address or GOOSE interface that is not loopback.
 type Options struct {
 	// Ephemeral takes free loopback ports, whatever the file says.
 	Ephemeral bool
 	// Host replaces the host of each address.
 	Host string
-	// Expose allows the file's addresses even if they are not loopback.
+	// Expose allows the file's addresses and GOOSE interfaces even if they are not loopback.
 	Expose bool
 }
 
@@ -130,6 +130,10 @@ func (st *station) serveIEC61850(d *config.Device, opts Options, driver iec61850
 		scheme, section.TLS, section.GOOSE, section.PasswordFile, section.PasswordEnv = "mms", nil, nil, "", ""
 		section.URL, section.TimeoutS = scheme+"://127.0.0.1", max(section.TimeoutS, patienceS)
 	}
+	if section.GOOSE != nil && !opts.Expose && !isLoopback(section.GOOSE.Interface) {
+		return fmt.Errorf("goose.interface: %s is not a loopback interface, and equipment on its network would take a simulated breaker trip for a real one; "+
+			"allow that with --expose, name lo in its place, or serve without GOOSE by --free-ports", section.GOOSE.Interface)
+	}
 	server, err := iec61850.Serve(st.address, section, d.IECMap, st.device, driver)
 	if err != nil {
 		return err
@@ -139,6 +143,11 @@ func (st *station) serveIEC61850(d *config.Device, opts Options, driver iec61850
 	section.URL = scheme + "://" + st.address
 	d.IEC61850 = &section
 	return nil
+}
+
+func isLoopback(interfaceName string) bool {
+	device, err := net.InterfaceByName(interfaceName)
+	return err == nil && device.Flags&net.FlagLoopback != 0
 }
 
 func (o Options) address(deviceURL string) (string, error) {

@@ -110,6 +110,18 @@ func TestRefusesAddressesThatItShouldNotServe(t *testing.T) {
 	}
 }
 
+func gooseEntry(device string) string {
+	return `iec61850: {url: "mms://127.0.0.1:15102", ied: GT1, map: "builtin:governor", goose: {interface: ` + device + `}}`
+}
+
+func TestRefusesGOOSEOnAnInterfaceNotKnownToBeLoopback(t *testing.T) {
+	p, cfg := platform(t, gooseEntry("no-such-cable"))
+	const want = "site.yaml: serving gt1: goose.interface: no-such-cable is not a loopback interface"
+	if _, err := bench.Serve(p, cfg, false); err == nil || !strings.Contains(err.Error(), want) {
+		t.Errorf("got %v, want an error with %q", err, want)
+	}
+}
+
 func TestInterpolateBridgesGapsAndHoldsTheEnds(t *testing.T) {
 	at := func(minutes float64) time.Time { return time.Unix(int64(60*minutes), 0) }
 	profile := bench.Interpolate([]site.Sample{
