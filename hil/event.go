@@ -71,6 +71,7 @@ func (e Event) validate(units []*unit) error {
 	switch e.Kind {
 	case LoadStep:
 		c.Within("mw", e.MW, -maxPowerMW, maxPowerMW)
+		c.Require(e.MW != 0, "mw", "is required for %s, and must not be 0", e.Kind)
 		c.Require(e.Unit == "", "unit", "does not apply to %s", e.Kind)
 		return c.Err()
 	case Derate:

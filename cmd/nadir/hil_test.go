@@ -3,11 +3,14 @@ package main
 import (
 	"encoding/json"
 	"net"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
+
+	"nadir/internal/config"
 )
 
 // startHIL starts a command that serves, and decodes what it prints once it listens.
@@ -66,5 +69,73 @@ func TestHILServeTellsSystemdAndAnswers(t *testing.T) {
 	// The governor's droop, in hundredths of a percent.
 	if got := runNadir(t, "read", devices[0].URL, "--unit", "1", "--address", "13", "--type", "uint16", "--json"); !strings.Contains(got.stdout, `"value": 400`) {
 		t.Errorf("%+v", got)
+	}
+}
+
+func TestHILMistakesNameTheFlag(t *testing.T) {
+	const reference = "run paper-step --reference ../../configs/scenarios/paper-step.csv "
+	for args, want := range map[string]string{
+		"run motor-start --cycle 5s":                                "--cycle: is 5",
+		"run motor-start --cycle 0s":                                "--cycle: must not be 0",
+		"run motor-start --junit=":                                  "--junit: is empty",
+		"run motor-start --config none.yaml":                        "--config: ",
+		"run motor-start --controller gt9=builtin":                  `--controller gt9: the site has no unit "gt9"`,
+		"run motor-start --controller listen://nowhere":             "--controller bess: is",
+		"run motor-start --controller builtin --controller builtin": "--controller is given twice for bess",
+		"run motor-start --map none.yaml":                           "--map bess: ",
+		"run motor-start --reference-column f":                      "--reference-column: has no effect",
+		"run motor-start --reference none.csv --tolerance 1":        "--reference: open",
+		"run lost-link --gateway=false":                             "--gateway: has no effect",
+		"run paper-step --trace":                                    "--trace: has no effect",
+		"run paper-step --reference-scale 0":                        "--reference-scale: must not be 0",
+		"run paper-step --tolerance 0":                              "--tolerance: must not be 0",
+		"run paper-step --tolerance -1":                             "--tolerance: must be above 0",
+		"run paper-step --reference-time-unit days":                 `--reference-time-unit: is "days"`,
+		"run paper-step --reference-signal hz":                      `--reference-signal: there is no signal "hz"`,
+		reference + "--tolerance 1 --reference-shift -9":            "--reference: ",
+		"serve --listen 127.0.0.1:1500":                             "--listen: takes a host without a port, as in --listen 127.0.0.1;",
+		"serve --listen tcp://127.0.0.1":                            `--listen: is "tcp://127.0.0.1"; it takes only a host`,
+		"serve --free-ports --duration 0s --speed 0":                "--duration: must not be 0",
+		"serve --free-ports --duration 1ms --load P":                "--load: has no effect without --profile",
+		"serve --free-ports --profile p.csv --seed 2":               "--seed: has no effect with --profile",
+	} {
+		if got := runNadir(t, strings.Fields("hil "+args)...); got.exit != exitBadInput || !strings.HasPrefix(got.stderr, "nadir: "+want) {
+			t.Errorf("%s: got %+v, want %q", args, got, want)
+		}
+	}
+}
+
+func TestHILWrongArgumentsShowTheUsage(t *testing.T) {
+	for args, want := range map[string]string{
+		"run": "run SCENARIO...", "scenarios a b": "scenarios [NAME]", "serve site.yaml": "serve [flags]", "device 1502": "device [flags]",
+	} {
+		if got := runNadir(t, strings.Fields("hil "+args)...); got.exit != exitBadInput || !strings.Contains(got.stderr, "\nusage: nadir hil "+want) {
+			t.Errorf("%s: %+v", args, got)
+		}
+	}
+}
+
+func TestHILBuiltinScenarioOnAnotherSite(t *testing.T) {
+	for _, c := range []struct {
+		from, to string
+		exit     int
+		want     string
+	}{
+		{"nominal_hz: 50", "nominal_hz: 60", exitBadInput, "expect.nadir_hz.min: is 49.2; it must be an absolute frequency, not a deviation, and fit the site's nominal 60 Hz"},
+		{"bess", "store", exitBadInput, `the site has no unit "bess"`},
+		{"lag_s: 2.25", "lag_s: 9", exitFailed, "fail: nadir"},
+	} {
+		path := filepath.Join(t.TempDir(), "other.yaml")
+		if err := os.WriteFile(path, []byte(strings.ReplaceAll(string(config.Reference()), c.from, c.to)), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		got := runNadir(t, "hil", "run", "motor-start", "--config", path, "--cycle", "50ms")
+		if got.exit != c.exit || !strings.Contains(got.stderr, c.want) || !strings.Contains(got.stderr, "nadir hil scenarios motor-start > mine.yaml") {
+			t.Errorf("with %s: %+v", c.to, got)
+		}
+		// A served plant plays the events alone, which fit each of these sites.
+		if got := runNadir(t, "hil", "serve", "--free-ports", "--config", path, "--events", "motor-start", "--duration", "1ms"); got.exit != 0 {
+			t.Errorf("served with %s: %+v", c.to, got)
+		}
 	}
 }

@@ -20,6 +20,7 @@ type hilRunFlags struct {
 	overrides  scenario.Overrides
 	files      evidence.Files
 	all, trace bool
+	shiftS     float64
 }
 
 func newHILRunCommand() *cobra.Command {
@@ -57,6 +58,8 @@ With an outside device the run is in real time, unless --lockstep is given.`,
 	flags.StringVar(&o.Reference.Column, "reference-column", "", "`column` of the reference (default: the only one)")
 	flags.StringVar(&o.Reference.Signal, "reference-signal", "", "`signal` of the run to compare, as in its CSV (default frequency_hz)")
 	flags.Float64Var(&o.Reference.Scale, "reference-scale", 0, "`factor` on the reference, such as 50 for per unit")
+	flags.StringVar((*string)(&o.Reference.TimeUnit), "reference-time-unit", "", "`unit` of the reference's time: us, ms, s, min or h (default: from its header, or s)")
+	flags.Float64Var(&f.shiftS, "reference-shift", 0, "`seconds` to add to the reference's time")
 	flags.Float64Var(&o.Reference.Tolerance, "tolerance", 0, "greatest `difference` from the reference, in the signal's unit")
 	flags.StringVar(&f.files.JUnit, "junit", "", "write JUnit XML to this `file`")
 	flags.StringVar(&f.files.CSV, "csv", "", "write the traces as CSV to this `file`")
@@ -89,6 +92,9 @@ func (f *hilRunFlags) run(cmd *cobra.Command, refs []string) error {
 		if !result.Passed {
 			problems = append(problems, fmt.Errorf("%s: %s: %s", s.Name, result.Verdict, result.Cause))
 		}
+		if advice := s.Advice(); advice != "" && result.Verdict == trial.Fail {
+			printNotes(cmd, []string{advice})
+		}
 		problems = append(problems, f.files.Write(result))
 		result.Trace = nil
 		runs.Scenarios = append(runs.Scenarios, result)
@@ -113,8 +119,17 @@ func (f *hilRunFlags) load(cmd *cobra.Command, refs []string) (scenarios []*conf
 		}
 	}
 	if len(refs) == 0 {
-		return nil, fmt.Errorf("name a scenario file, or one of %s", strings.Join(config.Scenarios(), ", "))
+		return nil, hilUsage(cmd, "name a scenario file, or one of "+strings.Join(config.Scenarios(), ", "))
 	}
+	c := checkHILFlags(cmd)
+	c.notZero("cycle", "reference-scale", "tolerance")
+	if err := c.Err(); err != nil {
+		return nil, err
+	}
+	if cmd.Flags().Changed("reference-shift") {
+		f.overrides.ReferenceShiftS = &f.shiftS
+	}
+	var benchIsClient bool
 	for _, ref := range refs {
 		s, err := config.LoadScenario(ref, f.overrides.Apply)
 		if err != nil {
@@ -122,6 +137,14 @@ func (f *hilRunFlags) load(cmd *cobra.Command, refs []string) (scenarios []*conf
 		}
 		printNotes(cmd, s.Signals.Notes)
 		scenarios = append(scenarios, s)
+		for _, controller := range s.Controllers {
+			benchIsClient = benchIsClient || controller.URL != ""
+		}
+		c.onlyIf(f.overrides.Gateway == s.Gateway, "on "+s.Name+", which states gateway: true", "gateway")
+	}
+	c.onlyIf(benchIsClient || !f.trace, "without a controller of which the bench is the client", "trace")
+	if err := c.Err(); err != nil {
+		return nil, err
 	}
 	return scenarios, f.files.Prepare(scenarios)
 }

@@ -3,9 +3,14 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math"
+	"net"
+	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"nadir/hil"
 	"nadir/internal/bench"
@@ -40,7 +45,7 @@ on an interface other than loopback only with --expose: never do that on a live 
 		Example: `  nadir init site.yaml
   nadir hil serve --config site.yaml &
   nadir run --config site.yaml --mode control`,
-		Args: cobra.NoArgs,
+		Args: hilArgs(0, 0, ""),
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
@@ -98,19 +103,46 @@ func (f *hilServeFlags) run(cmd *cobra.Command) (err error) {
 	return nil
 }
 
-func (f *hilServeFlags) options(cmd *cobra.Command) (cfg *config.File, opts hil.Options, err error) {
-	var c site.Checks
+// checkHost refuses a --listen that is more than a host.
+func checkHost(host string) error {
+	if _, err := netip.ParseAddr(host); err == nil || !strings.ContainsAny(host, ":/[]") {
+		return nil
+	}
+	if alone, _, err := net.SplitHostPort(host); err == nil && alone != "" && !strings.Contains(host, "/") {
+		return fmt.Errorf("takes a host without a port, as in --listen %s; each device keeps its port from the site file", alone)
+	}
+	return fmt.Errorf("is %q; it takes only a host, such as 127.0.0.1 or ::1, and each device keeps its port from the site file", host)
+}
+
+func (f *hilServeFlags) check(cmd *cobra.Command) error {
+	c := checkHILFlags(cmd)
+	c.notZero("duration", "load-scale", "load-peak", "load-rated", "load-constant", "wind-scale", "wind-peak", "wind-rated")
+	c.onlyIf(f.profile == "", "with --profile", "seed")
+	var ofProfile cobra.Command
+	new(profileFlags).register(&ofProfile)
+	ofProfile.Flags().VisitAll(func(flag *pflag.Flag) { c.onlyIf(f.profile != "", "without --profile", flag.Name) })
+	c.Nest("--listen", checkHost(f.where.Host))
 	c.Within("--speed", f.speed, 0.01, 10000)
 	c.Within("--soc", f.soc, 0, 1)
 	c.Require(f.duration >= 0, "--duration", "must not be negative")
 	c.Require(f.every >= time.Second, "--status-every", "must be at least 1s")
-	if err := c.Err(); err != nil {
+	return c.Err()
+}
+
+func (f *hilServeFlags) options(cmd *cobra.Command) (cfg *config.File, opts hil.Options, err error) {
+	if err := f.check(cmd); err != nil {
 		return nil, opts, err
 	}
 	if cfg, err = config.Load(f.config); err != nil {
 		return nil, opts, err
 	}
-	opts = hil.Options{Start: time.Now().Round(0), SOC: f.soc}
+	opts = hil.Options{Start: time.Now().Round(0)}
+	if cmd.Flags().Changed("soc") {
+		if cfg.Battery == nil {
+			return nil, opts, fmt.Errorf("--soc: has no effect, since %s has no battery", cfg.Path)
+		}
+		opts.SOC = max(f.soc, math.SmallestNonzeroFloat64) // to the platform, 0 means the default
+	}
 	if f.profile == "" {
 		fmt.Fprintln(cmd.ErrOrStderr(), "note: the load and the wind are synthetic")
 		opts.Profile = bench.Synthetic(f.seed, cfg.Site)
@@ -123,11 +155,14 @@ func (f *hilServeFlags) options(cmd *cobra.Command) (cfg *config.File, opts hil.
 		opts.Profile = func(t time.Time) (float64, float64) { return recorded(t.Add(shift)) }
 	}
 	if f.scenario != "" {
-		s, err := config.LoadScenario(f.scenario, scenario.Overrides{Site: f.config}.Apply)
+		s, err := config.LoadScenario(f.scenario, scenario.Overrides{Site: f.config, EventsOnly: true}.Apply)
 		if err != nil {
 			return nil, opts, err
 		}
 		opts.Physics, opts.Events = s.Plant.Physics, s.PlantEvents()
+		if len(opts.Events) < len(s.Events) {
+			printNotes(cmd, []string{"--events: write and lost_gateway events are the gateway's part, and are not played"})
+		}
 	}
 	if f.verbose {
 		opts.OnWrite = func(t time.Time, device string, p site.Point, v float64) {

@@ -43,7 +43,9 @@ type Scenario struct {
 	// SHA256 is the hash of the effective scenario, site, maps and recordings.
 	SHA256 string
 
-	dir string
+	dir     string
+	builtin bool
+	doc     *yamlfile.File
 }
 
 // Source is a file and the hash of its content; for YAML, as UTF-8 with LF line ends.
@@ -88,7 +90,7 @@ func LoadScenario(ref string, override func(*scenario.Scenario) error) (*Scenari
 	if err != nil {
 		return nil, err
 	}
-	s := &Scenario{Scenario: scenario.Default(), Path: ref, dir: filepath.Dir(ref)}
+	s := &Scenario{Scenario: scenario.Default(), Path: ref, dir: filepath.Dir(ref), builtin: builtin}
 	s.Name = strings.TrimSuffix(filepath.Base(strings.TrimPrefix(ref, "builtin:")), filepath.Ext(ref))
 	if builtin {
 		s.Path, s.dir = "builtin:"+s.Name, "."
@@ -98,6 +100,7 @@ func LoadScenario(ref string, override func(*scenario.Scenario) error) (*Scenari
 	if err != nil {
 		return nil, err
 	}
+	s.doc = doc
 	// A newer file is likely to have keys that are unknown here; its version is the real cause.
 	if err = doc.Decode(&s.Scenario); s.Version != scenario.Version && (err == nil || s.Version > scenario.Version) {
 		return nil, doc.Locate(&site.FieldError{Path: "version", Cause: fmt.Sprintf("is %d, but this Nadir reads scenarios of version %d", s.Version, scenario.Version)})
@@ -111,17 +114,56 @@ func LoadScenario(ref string, override func(*scenario.Scenario) error) (*Scenari
 		}
 	}
 	if s.SiteFile, err = Load(s.beside(s.Site)); err != nil {
+		if flag := s.FlagOf("site"); flag != "" {
+			err = fmt.Errorf("%s: %w", flag, err)
+		}
 		return nil, err
 	}
 	s.Sources = append(s.Sources, Source{"site", s.SiteFile.Path, s.SiteFile.SHA256})
 	s.Complete(s.SiteFile.Site)
 	if err := s.Validate(s.SiteFile.Site); err != nil {
-		return nil, doc.Locate(err)
+		return nil, s.Locate(err)
 	}
 	if err := errors.Join(s.loadMaps(), s.loadSignals()); err != nil {
-		return nil, doc.Locate(err)
+		return nil, s.Locate(err)
 	}
 	return s, s.seal()
+}
+
+// Locate puts before each site.FieldError in err the flag that set its key or, if none did, its place in the file.
+func (s *Scenario) Locate(err error) error {
+	var errs []error
+	var inFile bool
+	for _, e := range leafErrors(err) {
+		if field, ok := errors.AsType[*site.FieldError](e); ok && s.FlagOf(field.Path) != "" {
+			errs = append(errs, fmt.Errorf("%s: %s", s.FlagOf(field.Path), field.Cause))
+		} else {
+			errs, inFile = append(errs, s.doc.Locate(e)), true
+		}
+	}
+	if advice := s.Advice(); inFile && advice != "" {
+		errs = append(errs, errors.New(advice))
+	}
+	return errors.Join(errs...)
+}
+
+func leafErrors(err error) (leaves []error) {
+	joined, ok := err.(interface{ Unwrap() []error })
+	if !ok {
+		return []error{err}
+	}
+	for _, e := range joined.Unwrap() {
+		leaves = append(leaves, leafErrors(e)...)
+	}
+	return leaves
+}
+
+// Advice says how to fit a built-in scenario to the other site that it was given, and is "" for any other scenario.
+func (s *Scenario) Advice() string {
+	if !s.builtin || s.Site == "" {
+		return ""
+	}
+	return fmt.Sprintf("%s is written for the reference platform; for another site, edit the units, loads and limits in a copy: nadir hil scenarios %s > mine.yaml", s.Name, s.Name)
 }
 
 // beside resolves a path that the scenario's file states.

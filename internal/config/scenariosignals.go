@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -11,6 +10,7 @@ import (
 
 	"nadir/configs"
 	"nadir/internal/bench/curve"
+	"nadir/internal/bench/scenario"
 	"nadir/internal/series"
 	"nadir/internal/table"
 	"nadir/site"
@@ -38,8 +38,9 @@ func (s *Scenario) loadSignals() error {
 }
 
 // loadTrace reads a file beside the scenario, or among the built-in ones.
-func (s *Scenario) loadTrace(role, file, timeColumn string, columns ...string) (series.Trace, error) {
-	source := series.File{Path: s.beside(file), Time: timeColumn}
+func (s *Scenario) loadTrace(role string, source series.File, columns ...string) (series.Trace, error) {
+	file := source.Path
+	source.Path = s.beside(file)
 	var err error
 	if name, builtin := strings.CutPrefix(file, "builtin:"); builtin {
 		source.Path = file
@@ -80,13 +81,13 @@ func (s *Scenario) loadReplay() error {
 	wanted := slices.DeleteFunc([]replayed{
 		{"load", r.Load, "MW", 0, math.MaxFloat32, &s.Signals.LoadMW},
 		{"wind", r.Wind, "MW", -s.SiteFile.WindRatedMW(), math.MaxFloat32, &s.Signals.WindMW},
-		{"frequency", r.Frequency, "Hz", 0.8 * nominalHz, 1.2 * nominalHz, &s.Signals.FrequencyHz},
+		{"frequency", r.Frequency, "Hz", (1 - scenario.ReplayedPU) * nominalHz, (1 + scenario.ReplayedPU) * nominalHz, &s.Signals.FrequencyHz},
 	}, func(w replayed) bool { return w.column == "" })
 	columns := make([]string, len(wanted))
 	for i, w := range wanted {
 		columns[i] = w.column
 	}
-	trace, err := s.loadTrace("replay", r.File, r.Time, columns...)
+	trace, err := s.loadTrace("replay", series.File{Path: r.File, Time: r.Time}, columns...)
 	if err != nil {
 		return err
 	}
@@ -109,29 +110,4 @@ func (s *Scenario) loadReplay() error {
 		*w.into = signal
 	}
 	return c.Err()
-}
-
-func (s *Scenario) loadReference() error {
-	r := s.Reference
-	var columns []string
-	if r.Column != "" {
-		columns = []string{r.Column}
-	}
-	trace, err := s.loadTrace("reference", r.File, r.Time, columns...)
-	if err != nil {
-		return err
-	}
-	at := slices.IndexFunc(trace.Columns, func(c series.TraceColumn) bool { return len(trace.Columns) == 1 || c.Name == r.Signal })
-	if at < 0 {
-		for _, c := range trace.Columns {
-			columns = append(columns, c.Name)
-		}
-		return &site.FieldError{Path: "column", Cause: fmt.Sprintf("is needed to choose among %q", columns)}
-	}
-	signal := curve.Of(trace.Seconds, trace.Columns[at].Values, r.ShiftS, r.Scale, r.Offset)
-	if len(signal.TimeS) < 2 || signal.TimeS[0] >= s.DurationS || slices.Max(signal.TimeS) <= 0 {
-		return errors.New("it has no values during the run; move it with shift_s")
-	}
-	s.Signals.Reference = signal
-	return nil
 }

@@ -32,6 +32,9 @@ type Scenario struct {
 	Events    []Event    `json:"events,omitempty"`
 	Expect    Expect     `json:"expect"`
 	Reference *Reference `json:"reference,omitempty"`
+
+	// flags gives the flag that set a key, by the key's path.
+	flags map[string]string
 }
 
 // Plant is the operating point and the physics.
@@ -109,6 +112,8 @@ type Replay struct {
 type Reference struct {
 	File string `json:"file"`
 	Time string `json:"time,omitempty"`
+	// TimeUnit is that of the time column, in place of what its header states.
+	TimeUnit TimeUnit `json:"time_unit,omitempty"`
 	// Column may be left out if the file has only one, or one named as Signal.
 	Column string `json:"column,omitempty"`
 	// Signal is a column of the run's CSV; without one, frequency_hz.
@@ -119,6 +124,26 @@ type Reference struct {
 	ShiftS float64 `json:"shift_s,omitempty"`
 	// Tolerance is the greatest difference that passes, in the signal's unit.
 	Tolerance float64 `json:"tolerance"`
+}
+
+// TimeUnit is us, ms, s, min or h. Empty is s.
+type TimeUnit string
+
+// Seconds converts a time in this unit. It is NaN for an unknown unit.
+func (u TimeUnit) Seconds(t float64) float64 {
+	switch u {
+	case "us":
+		return t / 1e6
+	case "ms":
+		return t / 1e3
+	case "", "s":
+		return t
+	case "min":
+		return t * 60
+	case "h":
+		return t * 3600
+	}
+	return math.NaN()
 }
 
 // Kinds of event beside the plant's own.

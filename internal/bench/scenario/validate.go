@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"nadir/control"
 	"nadir/drivers/modbus"
 	"nadir/hil"
+	"nadir/internal/bench/link"
 	"nadir/site"
 )
 
@@ -45,7 +45,10 @@ func (s *Scenario) Validate(plant site.Site) error {
 	if r := s.Reference; r != nil {
 		c.Require(r.File != "", "reference.file", "is required")
 		c.Require(r.Tolerance > 0, "reference.tolerance", "must be above 0, in the unit of %s", r.Signal)
-		c.Require(finite(r.Tolerance+r.Scale+r.Offset+r.ShiftS), "reference", "its numbers must be finite")
+		for i, key := range []string{"tolerance", "scale", "offset", "shift_s"} {
+			c.Require(finite([]float64{r.Tolerance, r.Scale, r.Offset, r.ShiftS}[i]), "reference."+key, "must be finite")
+		}
+		c.Require(finite(r.TimeUnit.Seconds(1)), "reference.time_unit", "is %q; it must be us, ms, s, min or h", r.TimeUnit)
 	}
 	return c.Err()
 }
@@ -125,6 +128,7 @@ func (s *Scenario) validateEvent(plant site.Site, e Event) error {
 	var c site.Checks
 	c.Require(e.AtS >= 0 && e.AtS < s.DurationS, "at_s", "is %g; it must be from 0 to before duration_s, %g", e.AtS, s.DurationS)
 	c.Require(e.Kind == Write || e.Point == "" && e.Value == nil && !e.NoDroop, "", "only a write has a point and a value")
+	c.Require(e.ForS <= 0 || e.ForS >= s.Plant.StepS, "for_s", "is %g, which is over within one plant.step_s, %g", e.ForS, s.Plant.StepS)
 	_, outside := s.Controllers[e.Unit]
 	switch e.Kind {
 	case LostGateway:
@@ -137,7 +141,17 @@ func (s *Scenario) validateEvent(plant site.Site, e Event) error {
 		} else {
 			c.Nest("", hil.CheckWrite(plant, e.Unit, e.Point, e.Written()))
 		}
+	case hil.Derate:
+		c.Require(e.MW != 0, "mw", "is required for %s; to take all of a unit's power, use %s", e.Kind, hil.Trip)
+		mostMW := link.Nameplate(plant, e.Unit, 0)[link.LimitMaxMW]
+		c.Require(e.MW < mostMW || mostMW == 0, "mw", "is %g, which takes nothing from the %g MW that %s can give", e.MW, mostMW, e.Unit)
+	case hil.FailedStart, hil.HungStart:
+		started := slices.ContainsFunc(s.Events, func(w Event) bool {
+			return w.Kind == Write && w.Unit == e.Unit && w.Point == site.PointRun && w.Value != nil && *w.Value != 0
+		})
+		c.Require(started || outside || s.Gateway, "kind", "nothing starts %s; add a write of run = 1, or gateway: true", e.Unit)
 	case hil.LocalMode, hil.Freeze, hil.Reboot:
+		c.Require(e.Kind != hil.Freeze || s.Gateway || outside, "kind", "only a gateway reads the frozen measurements; add gateway: true")
 		c.Require(!outside, "kind", "the bench cannot do this to an outside controller")
 	case hil.LostLink:
 		reached := outside || e.Unit == "" && len(s.Controllers) > 0
@@ -147,75 +161,4 @@ func (s *Scenario) validateEvent(plant site.Site, e Event) error {
 		c.Nest("", e.Validate(plant))
 	}
 	return c.Err()
-}
-
-func (s *Scenario) validateExpect(plant site.Site) error {
-	var c site.Checks
-	e := s.Expect
-	ranges := map[string]*Range{
-		"nadir_hz": e.NadirHz, "zenith_hz": e.ZenithHz, "rocof_hz_per_s": e.RocofHzPerS, "steady_hz": e.SteadyHz,
-		"settling_s": e.SettlingS, "battery_mwh": e.BatteryMWh, "shed_mwh": e.ShedMWh,
-	}
-	for _, name := range slices.Sorted(maps.Keys(e.Units)) {
-		u, at := e.Units[name], "units."+name
-		_, err := kindOf(plant, name)
-		c.Nest(at, err)
-		c.Require(u != UnitExpect{}, at, "expects nothing")
-		if u.State != "" {
-			c.Nest(at+".state", new(site.UnitState).UnmarshalText([]byte(u.State)))
-		}
-		ranges[at+".power_mw"], ranges[at+".droop_pct"], ranges[at+".inertia_s"] = u.PowerMW, u.DroopPct, u.InertiaS
-	}
-	for _, key := range slices.Sorted(maps.Keys(ranges)) {
-		if r := ranges[key]; r != nil {
-			c.Require(r.Min != nil || r.Max != nil, key, "state min, max or both")
-			c.Require((r.Min == nil || finite(*r.Min)) && (r.Max == nil || finite(*r.Max)), key, "min and max must be finite")
-			c.Require(r.Min == nil || r.Max == nil || !(*r.Min > *r.Max), key, "min is above max")
-		}
-	}
-	c.Within("steady_window_s", e.SteadyWindowS, 0, maxDurationS)
-	c.Within("settling_band_hz", e.SettlingBandHz, 1e-6, plant.Limits.NominalHz)
-	c.Require(e.BatteryMWh == nil || plant.Battery != nil, "battery_mwh", "the site has no battery")
-	if r := e.Response; r != nil {
-		c.Require(len(s.Controllers) > 0, "response", "applies to outside controllers, and the scenario has none")
-		c.Require(*r != Response{}, "response", "expects nothing")
-		for _, most := range []*float64{r.DroopErrorPct, r.InertiaErrorPct, r.DelayS, r.DeadBandHz} {
-			c.Require(most == nil || *most > 0 && finite(*most), "response", "each tolerance must be above 0")
-		}
-	}
-	for _, list := range []struct {
-		key string
-		ids []string
-	}{{"raised", e.Alarms.Raised}, {"not_raised", e.Alarms.NotRaised}, {"cleared", e.Alarms.Cleared}} {
-		for i, id := range list.ids {
-			c.Nest(fmt.Sprintf("alarms.%s[%d]", list.key, i), s.validateAlarm(plant, id))
-		}
-	}
-	return c.Err()
-}
-
-// The alarms of the bench itself. With the gateway in the loop, its alarms count too.
-const (
-	AlarmShedding     = "shedding"
-	AlarmBlackout     = "blackout"
-	AlarmFailed       = "failed"
-	AlarmFallback     = "fallback"
-	AlarmWriteRefused = "write_refused"
-)
-
-// validateAlarm refuses a name that no alarm has, since not_raised would always pass with it.
-func (s *Scenario) validateAlarm(plant site.Site, id string) error {
-	code, unit, ofUnit := strings.Cut(id, ":")
-	codes := []string{AlarmShedding, AlarmBlackout, AlarmFailed, AlarmFallback, AlarmWriteRefused}
-	if s.Gateway {
-		codes = append(codes, control.AlarmCodes()...)
-	}
-	if !slices.Contains(codes, code) {
-		return fmt.Errorf("there is no alarm %q; there are %s", code, strings.Join(codes, ", "))
-	}
-	if ofUnit {
-		_, err := kindOf(plant, unit)
-		return err
-	}
-	return nil
 }

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"nadir/internal/bench/curve"
 	"nadir/internal/bench/scenario"
 	"nadir/site"
 )
@@ -129,6 +128,7 @@ func (j judge) expectations() {
 			j.response(o, *e.Response)
 		}
 	}
+	j.effects()
 	if j.last.Blackout && !slices.Contains(e.Alarms.Raised, scenario.AlarmBlackout) {
 		j.add(Check{Name: "supply", Found: "blackout" + at(res.SimulatedS), Expected: "no blackout"})
 	}
@@ -239,25 +239,4 @@ func (j judge) alarmChecks() {
 	check(a.Raised, "raised", func(raised, _ bool) bool { return raised })
 	check(a.Cleared, "raised and cleared", func(raised, active bool) bool { return raised && !active })
 	check(a.NotRaised, "not raised", func(raised, _ bool) bool { return !raised })
-}
-
-// reference compares at the reference's own times, so that a sparse one is not held to its straight lines.
-func (j judge) reference() {
-	signal, ref := j.trace.Signal(j.Reference.Signal), j.Signals.Reference
-	ours := curve.Of(j.trace.TimeS, signal.Values, 0, 1, 0)
-	worst, worstS, fromS, toS := math.NaN(), 0.0, math.Inf(1), 0.0
-	for i, t := range ref.TimeS {
-		if t < 0 || t > j.trace.TimeS[len(j.trace.TimeS)-1] {
-			continue
-		}
-		fromS, toS = min(fromS, t), t
-		if off := math.Abs(ours.At(t) - ref.Value[i]); !(off <= worst) {
-			worst, worstS = off, t
-		}
-	}
-	remark := fmt.Sprintf(" off%s, compared from %.4g to %.4g s", at(worstS), fromS, toS)
-	if math.IsNaN(worst) {
-		remark = " of its points can be compared"
-	}
-	j.within(signal.Name+" against the reference", &scenario.Range{Max: &j.Reference.Tolerance}, worst, signal.Unit, remark)
 }

@@ -53,6 +53,8 @@ type run struct {
 	gatewayBackS, nextBeat float64
 	beats                  int
 	last                   state
+	// undisturbed is the plant before the events of time 0.
+	undisturbed state
 }
 
 // silence is a controller's failure to keep up its side of the loop.
@@ -70,7 +72,7 @@ func Run(ctx context.Context, s *config.Scenario, opts Options) (_ *Result, err 
 	r := &run{Scenario: s, opts: opts, site: s.SiteFile.Site, alarms: alarms{active: map[string]int{}}}
 	defer func() {
 		if closeErr := r.close(); err != nil {
-			err = fmt.Errorf("%s: %w", s.Path, errors.Join(err, closeErr))
+			err = s.Locate(errors.Join(err, closeErr))
 		}
 	}()
 	if err := r.open(); err != nil {
@@ -89,11 +91,18 @@ func (r *run) open() (err error) {
 	r.stride = (r.wanted + maxSamples - 1) / maxSamples
 	r.trace = newTrace(r.site, float64(r.stride)*r.Timing.CycleS, func(unit string) bool { return r.Maps[unit] != nil })
 	if r.Reference != nil && r.trace.Signal(r.Reference.Signal) == nil {
-		return fmt.Errorf("reference.signal: there is no signal %q; there are %s", r.Reference.Signal, strings.Join(r.trace.names(), ", "))
+		return &site.FieldError{Path: "reference.signal", Cause: fmt.Sprintf("there is no signal %q; there are %s", r.Reference.Signal, strings.Join(r.trace.names(), ", "))}
 	}
 	if r.platform, err = hil.NewPlatform(r.site, r.plantOptions()); err != nil {
 		return err
 	}
+	calm := r.plantOptions()
+	calm.Events = nil
+	atRest, err := hil.NewPlatform(r.site, calm)
+	if err != nil {
+		return err
+	}
+	r.undisturbed.Snapshot = atRest.Snapshot()
 	r.script = slices.DeleteFunc(slices.Clone(r.Events), scenario.Event.OfPlant)
 	slices.SortStableFunc(r.script, func(a, b scenario.Event) int { return cmp.Compare(a.AtS, b.AtS) })
 	for i, u := range r.site.Units() {

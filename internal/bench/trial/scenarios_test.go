@@ -2,6 +2,7 @@ package trial_test
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -34,6 +35,36 @@ plant: {load_mw: 36, wind_mw: 10, step_s: 0.01}
 timing: {cycle_s: 0.05}
 `
 
+// flat is a reference that holds one value throughout step.
+func flat(value string) string {
+	text := "t;v\n"
+	for atS := range 11 {
+		text += fmt.Sprintf("%d;%s\n", atS, value)
+	}
+	return text
+}
+
+func TestAReferenceIsNotMetWhereTheRunHasNoValue(t *testing.T) {
+	wantVerdict(t, run(t, load(t, write(t, "s.yaml", step+`
+events: [{at_s: 2.5, kind: write, unit: gt1, point: droop_pct, no_droop: true}]
+reference: {file: flat.csv, signal: gt1.droop_pct, tolerance: 0.1}
+`, "flat.csv", flat("4")), 0, scenario.Overrides{})), trial.Fail, "the run has no value at 3.00 s")
+}
+
+func TestAnEventThatFindsNothingToActOnFails(t *testing.T) {
+	for events, want := range map[string][]string{
+		"{at_s: 1, kind: trip, unit: gt4}":                             {"events[0]"},
+		"{at_s: 0, kind: trip, unit: gt4}":                             {"events[0]"},
+		"{at_s: 0, kind: trip, unit: bess}":                            nil,
+		"{at_s: 1, kind: trip, unit: bess}":                            nil,
+		"{at_s: 1, kind: wind_cut_out}, {at_s: 3, kind: wind_cut_out}": {"events[1]"},
+	} {
+		if r := run(t, load(t, write(t, "s.yaml", step+"events: ["+events+"]"), 0, scenario.Overrides{})); !slices.Equal(failures(r), want) {
+			t.Errorf("%s: %q failed (%s), want %q", events, failures(r), r.Cause, want)
+		}
+	}
+}
+
 func TestEachExpectationCanFail(t *testing.T) {
 	r := run(t, load(t, write(t, "s.yaml", step+`
 events:
@@ -56,7 +87,7 @@ expect:
     gt1: {state: "off", power_mw: {max: 1}, droop_pct: {min: 8}}
     gt2: {droop_pct: {max: 100}}
 reference: {file: flat.csv, tolerance: 0.1}
-`, "flat.csv", "t;f\n0;50,0\n3;50,0\n"), 0, scenario.Overrides{}))
+`, "flat.csv", flat("50,0")), 0, scenario.Overrides{}))
 	wantVerdict(t, r, trial.Fail, "nadir: 49.", "expected at least 49.9 Hz")
 	if got := failures(r); len(got) != 16 || len(r.Checks) != 16 {
 		t.Errorf("of %d checks these failed: %q; want all 16", len(r.Checks), got)
