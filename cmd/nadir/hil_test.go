@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 
+	"nadir/internal/bench/identify"
 	"nadir/internal/config"
 )
 
@@ -93,6 +94,9 @@ func TestHILMistakesNameTheFlag(t *testing.T) {
 		"run paper-step --reference-time-unit days":                 `--reference-time-unit: is "days"`,
 		"run paper-step --reference-signal hz":                      `--reference-signal: there is no signal "hz"`,
 		reference + "--tolerance 1 --reference-shift -9":            "--reference: ",
+		"identify t.csv --unit gt1 --to 0":                          "--to: must not be 0",
+		"identify t.csv --unit gt1 --lag-s 0":                       "--lag-s: must not be 0",
+		"identify t.csv --rated-mw 5 --config site.yaml":            "--config: has no effect without --unit",
 		"serve --listen 127.0.0.1:1500":                             "--listen: takes a host without a port, as in --listen 127.0.0.1;",
 		"serve --listen tcp://127.0.0.1":                            `--listen: is "tcp://127.0.0.1"; it takes only a host`,
 		"serve --free-ports --duration 0s --speed 0":                "--duration: must not be 0",
@@ -107,7 +111,7 @@ func TestHILMistakesNameTheFlag(t *testing.T) {
 
 func TestHILWrongArgumentsShowTheUsage(t *testing.T) {
 	for args, want := range map[string]string{
-		"run": "run SCENARIO...", "scenarios a b": "scenarios [NAME]", "serve site.yaml": "serve [flags]", "device 1502": "device [flags]",
+		"identify": "identify TRACE", "run": "run SCENARIO...", "scenarios a b": "scenarios [NAME]", "serve site.yaml": "serve [flags]", "device 1502": "device [flags]",
 	} {
 		if got := runNadir(t, strings.Fields("hil "+args)...); got.exit != exitBadInput || !strings.Contains(got.stderr, "\nusage: nadir hil "+want) {
 			t.Errorf("%s: %+v", args, got)
@@ -137,5 +141,36 @@ func TestHILBuiltinScenarioOnAnotherSite(t *testing.T) {
 		if got := runNadir(t, "hil", "serve", "--free-ports", "--config", path, "--events", "motor-start", "--duration", "1ms"); got.exit != 0 {
 			t.Errorf("served with %s: %+v", c.to, got)
 		}
+	}
+}
+
+func TestHILIdentifySaysWhatABenchRunMeasures(t *testing.T) {
+	csv := filepath.Join(t.TempDir(), "run.csv")
+	if got := runNadir(t, "hil", "run", "motor-start", "--controller", "gt2=builtin", "--cycle", "20ms", "--csv", csv); got.exit != 0 {
+		t.Fatalf("%+v", got)
+	}
+	for unit, want := range map[string][3]identify.Basis{
+		"gt1":  {identify.OfScenario, identify.OfSiteFile, identify.OfSiteFile},
+		"gt2":  {identify.OfController, identify.OfSiteFile, identify.OfSiteFile},
+		"bess": {identify.OfController, identify.OfSiteFile, identify.OfController},
+	} {
+		got := runNadir(t, "hil", "identify", csv, "--unit", unit, "--to", "7", "--json")
+		var f identify.Finding
+		if err := json.Unmarshal([]byte(got.stdout), &f); err != nil || got.exit != 0 {
+			t.Fatalf("%s: %v, %+v", unit, err, got)
+		}
+		if bases := [3]identify.Basis{f.Bases["droop_pct"], f.Bases["lag_s"], f.Bases["inertia_s"]}; bases != want || len(f.SiteFile) > 0 {
+			t.Errorf("%s: droop, lag and inertia reflect %v, want %v; it suggests %q", unit, bases, want, f.SiteFile)
+		}
+		if compared := len(f.Comparisons) == 2; compared != (unit == "bess") {
+			t.Errorf("%s: compared %+v; only a battery's inertia is not the site file's", unit, f.Comparisons)
+		}
+	}
+	byColumn := []string{"hil", "identify", csv, "--power", "gt1.power_mw", "--frequency", "frequency_hz", "--rated-mw", "20.2", "--to", "7"}
+	if got := runNadir(t, byColumn...); !strings.Contains(got.stdout, "nothing was measured") {
+		t.Errorf("%+v", got)
+	}
+	if got := runNadir(t, append(byColumn, "--tolerance-pct", "5")...); got.exit != exitBadInput || !strings.Contains(got.stderr, "--tolerance-pct: has no effect") {
+		t.Errorf("%+v", got)
 	}
 }

@@ -32,10 +32,12 @@ from a recording of the frequency and of its power around a step.
 
 The recording must begin in a steady state, and the unit's setpoint and settings must
 not change in it. A step that is taken back again shows the dead band best.
-The exit status is 1 if the unit does not deliver what was written, or fits no such model.`,
-		Example: `  nadir hil run motor-start --csv run.csv && nadir hil identify run.csv --unit gt1
+In the CSV of a bench run only an outside controller is measured: the lag and a generator's
+inertia repeat the site file. The exit status is 1 if the unit does not deliver what was
+written, responds with the wrong sign or hardly at all, or fits no such model.`,
+		Example: `  nadir hil run motor-start --csv run.csv && nadir hil identify run.csv --unit bess
   nadir hil identify step.csv --rated-mw 20.2 --frequency f --power P --droop-pct 4 --html fit.html`,
-		Args: cobra.ExactArgs(1),
+		Args: hilArgs(1, 1, "name the file of the recording"),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
@@ -43,6 +45,7 @@ The exit status is 1 if the unit does not deliver what was written, or fits no s
 	flags.StringVar(&f.config, "config", "", "site `file` that has the unit (default: the reference platform)")
 	flags.StringVar(&f.source.Frequency, "frequency", "", "`column` of the frequency (default: detected)")
 	flags.StringVar(&f.source.Power, "power", "", "`column` of the unit's power, positive for output (default: detected)")
+	flags.Float64Var(&f.source.PowerScale, "power-scale", 1, "`factor` on the power, such as 0.001 for kW that its header does not state, or -1 for output counted as negative")
 	flags.Float64Var(&f.source.FromS, "from", 0, "leave out what comes before this many `seconds`")
 	flags.Float64Var(&f.source.ToS, "to", 0, "leave out what comes after this many `seconds`")
 	flags.Float64Var(&f.plate.RatedMW, "rated-mw", 0, "the unit's rating in `MW`, without --unit")
@@ -60,11 +63,17 @@ The exit status is 1 if the unit does not deliver what was written, or fits no s
 
 func (f *hilIdentifyFlags) run(cmd *cobra.Command, path string) error {
 	given := cmd.Flags().Changed
+	c := checkHILFlags(cmd)
+	c.notZero("to", "rated-mw", "nominal-hz", "lag-s", "power-scale")
+	c.onlyIf(f.source.Unit != "", "without --unit", "config")
+	if err := c.Err(); err != nil {
+		return err
+	}
 	plate, kind, ownInertiaS, err := f.nameplate(given)
 	if err != nil {
 		return err
 	}
-	var c site.Checks
+	c.Within("--power-scale", f.source.PowerScale, -1e9, 1e9)
 	c.Within("--rated-mw", plate.RatedMW, 1e-6, 1e5)
 	c.Within("--nominal-hz", plate.NominalHz, 0, 1000)
 	c.Within("--lag-s", plate.LagS, 0, 1000)
@@ -87,9 +96,8 @@ func (f *hilIdentifyFlags) run(cmd *cobra.Command, path string) error {
 	}
 	printNotes(cmd, loaded.Notes)
 	plate.NominalHz = loaded.NominalHz
-	estimate, err := identify.Fit(loaded.Recording, plate)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	if loaded.Origin != identify.Measured {
+		ownInertiaS = 0 // the simulated machine has it from the site file, so a match would prove nothing
 	}
 	if !given("droop-pct") {
 		f.written.DroopPct = loaded.DroopPct
@@ -97,7 +105,15 @@ func (f *hilIdentifyFlags) run(cmd *cobra.Command, path string) error {
 	if !given("inertia-s") {
 		f.written.InertiaS = cmp.Or(ownInertiaS, loaded.InertiaS)
 	}
-	finding := identify.Find(estimate, kind, plate.RatedMW, f.written)
+	c.onlyIf(!math.IsNaN(f.written.DroopPct) || !math.IsNaN(f.written.InertiaS), "without --droop-pct or --inertia-s to compare with", "tolerance-pct")
+	if err := c.Err(); err != nil {
+		return err
+	}
+	estimate, err := identify.Fit(loaded.Recording, plate)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	finding := identify.Find(estimate, loaded.Origin, cmp.Or(kind, loaded.Kind), plate.RatedMW, f.written)
 	err = emit(cmd, finding, finding.Print)
 	if f.html != "" {
 		err = errors.Join(err, failed(finding.Page("Identification: "+path, loaded.Recording).WriteFile(f.html)))

@@ -88,19 +88,24 @@ type Finding struct {
 	Explained      float64             `json:"explained"`
 	ResidualMW     float64             `json:"residual_mw"`
 	Comparisons    []Comparison        `json:"comparisons"`
-	// SiteFile holds the lines for the unit's entry in the site file.
+	Origin         Origin              `json:"origin"`
+	// Bases says, by the values' keys, what each reflects.
+	Bases map[string]Basis `json:"reflects"`
+	// SiteFile holds the lines for the unit's entry in the site file. A bench run gives none.
 	SiteFile []string `json:"site_file"`
 
 	estimate Estimate
+	caveat   string
 }
 
 // Find judges an estimate of a unit, whose kind may be "" if it is not known.
-func Find(e Estimate, kind site.Kind, ratedMW float64, w Written) Finding {
+func Find(e Estimate, origin Origin, kind site.Kind, ratedMW float64, w Written) Finding {
 	droop := e.DroopPct(ratedMW)
 	f := Finding{
 		DeadBandHz: e.DeadBandHz.Value, LagS: e.LagS.Value, DelayS: e.DelayS.Value, InertiaS: e.InertiaS.Value,
 		GridFollowing: e.GridFollowing, RocofFilterS: e.RocofFilterS, Explained: e.Explained, ResidualMW: e.ResidualMW, estimate: e,
 		Comparisons: []Comparison{}, SiteFile: []string{},
+		Origin: origin, Bases: origin.bases(kind), caveat: origin.caveat(kind, e.DelayS.Value),
 		StandardErrors: map[string]*float64{
 			"droop_pct": site.Finite(droop.Error), "dead_band_hz": site.Finite(e.DeadBandHz.Error), "lag_s": site.Finite(e.LagS.Error),
 			"delay_s": site.Finite(e.DelayS.Error), "inertia_s": site.Finite(e.InertiaS.Error),
@@ -110,7 +115,7 @@ func Find(e Estimate, kind site.Kind, ratedMW float64, w Written) Finding {
 		f.DroopPct = site.Finite(droop.Value)
 	}
 	if err := e.Trusted(); err != nil {
-		f.Cause = err.Error() + "; keep a changed setpoint or setting out with --from and --to, or state the limits that the unit reached"
+		f.Cause = err.Error() + "; keep a changed setpoint or setting out with --from and --to, or state the limits that the unit reached; " + signHint
 		return f
 	}
 	if !math.IsNaN(w.DroopPct) {
@@ -124,7 +129,13 @@ func Find(e Estimate, kind site.Kind, ratedMW float64, w Written) Finding {
 			f.Cause = fmt.Sprintf("%s: %s; expected %s", c.Name, c.Found, c.Expected)
 		}
 	}
-	f.Passed = f.Cause == ""
+	implausible := e.plausible(ratedMW, !math.IsNaN(w.DroopPct))
+	if implausible != nil {
+		f.Cause = implausible.Error()
+	}
+	if f.Passed = f.Cause == ""; implausible != nil || origin != Measured {
+		return f
+	}
 	f.SiteFile = append(f.SiteFile, fmt.Sprintf("lag_s: %.3g  # the lag and the delay together", f.LagS+f.DelayS))
 	if kind != site.KindBattery && !e.GridFollowing && e.InertiaS.Significant() && f.InertiaS > 0 {
 		f.SiteFile = append(f.SiteFile, fmt.Sprintf("inertia_s: %.3g  # a generator's", f.InertiaS))
@@ -132,14 +143,11 @@ func Find(e Estimate, kind site.Kind, ratedMW float64, w Written) Finding {
 	if kind != site.KindGenerator && e.InertiaS.Significant() {
 		f.SiteFile = append(f.SiteFile, fmt.Sprintf("grid_following: %t  # a battery's", e.GridFollowing))
 	}
-	if f.DroopPct != nil && *f.DroopPct > 0 {
-		f.SiteFile = append(f.SiteFile, fmt.Sprintf("fallback_droop_pct: %.3g  # if it was recorded on its own settings, without a gateway", *f.DroopPct))
-	}
 	return f
 }
 
 func (f Finding) tables() (values, comparisons report.Table) {
-	values.Header, comparisons.Header = []string{"Quantity", "Delivered", "Standard error"}, []string{"Setting", "Result", "Found", "Expected"}
+	values.Header, comparisons.Header = []string{"Quantity", "Delivered", "Standard error", "Reflects"}, []string{"Setting", "Result", "Found", "Expected"}
 	figure := func(v *float64) string {
 		if v == nil {
 			return "none"
@@ -153,10 +161,10 @@ func (f Finding) tables() (values, comparisons report.Table) {
 		{"droop, %", "droop_pct", f.DroopPct}, {"dead band, ±Hz", "dead_band_hz", &f.DeadBandHz},
 		{"lag, s", "lag_s", &f.LagS}, {"delay, s", "delay_s", &f.DelayS}, {"inertia H, s", "inertia_s", &f.InertiaS},
 	} {
-		values.Rows = append(values.Rows, report.Cells(row.label, figure(row.value), figure(f.StandardErrors[row.key])))
+		values.Rows = append(values.Rows, report.Cells(row.label, figure(row.value), figure(f.StandardErrors[row.key]), f.Bases[row.key].words()))
 	}
 	if f.RocofFilterS > 0 {
-		values.Rows = append(values.Rows, report.Cells("RoCoF filter, s", figure(&f.RocofFilterS), ""))
+		values.Rows = append(values.Rows, report.Cells("RoCoF filter, s", figure(&f.RocofFilterS), "", f.Bases["rocof_filter_s"].words()))
 	}
 	for _, c := range f.Comparisons {
 		outcome := report.Cell{Text: "FAIL", Tone: report.Bad}
@@ -182,6 +190,12 @@ func (f Finding) Print(w io.Writer) error {
 		b.WriteString("\n")
 		_ = comparisons.Print(&b)
 	}
+	if f.caveat != "" {
+		fmt.Fprintf(&b, "\n%s\n", f.caveat)
+	}
+	if !f.Passed {
+		fmt.Fprintf(&b, "\nFAIL  %s\n", f.Cause)
+	}
 	if len(f.SiteFile) > 0 {
 		fmt.Fprintf(&b, "\nFor the unit's entry in the site file:\n    %s\n", strings.Join(f.SiteFile, "\n    "))
 	}
@@ -193,6 +207,9 @@ func (f Finding) Print(w io.Writer) error {
 func (f Finding) Page(title string, r Recording) report.Page {
 	values, comparisons := f.tables()
 	page := report.Page{Title: title, Sections: []report.Section{{Title: "What the unit delivers", Blocks: []report.Block{values, report.Text(f.quality())}}}}
+	if f.caveat != "" {
+		page.Sections[0].Blocks = append(page.Sections[0].Blocks, report.Text(f.caveat))
+	}
 	if !f.Passed {
 		page.Verdict = &report.Verdict{Tone: report.Bad, Label: "FAIL", Text: f.Cause}
 	}

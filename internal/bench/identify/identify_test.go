@@ -1,6 +1,7 @@
 package identify
 
 import (
+	"flag"
 	"math"
 	"math/rand/v2"
 	"strings"
@@ -64,7 +65,7 @@ func TestRecoversKnownSettingsFromNoise(t *testing.T) {
 		"grid-forming battery":  {ratedMW: 10, droopPct: 3, deadBandHz: 0.05, lagS: 0.3, inertiaS: 8, maxMW: 10},
 		"grid-following source": {ratedMW: 10, droopPct: 6, deadBandHz: 0.05, lagS: 0.3, inertiaS: 12, following: true, maxMW: 10},
 	} {
-		for seed := range uint64(seeds) {
+		for seed := range *seeds {
 			e, err := Fit(record(u, seed), Nameplate{RatedMW: u.ratedMW, NominalHz: 50, MinMW: -u.ratedMW, MaxMW: u.maxMW})
 			if err != nil {
 				t.Fatal(err)
@@ -86,8 +87,24 @@ func TestRecoversKnownSettingsFromNoise(t *testing.T) {
 	}
 }
 
-// seeds is how many draws of noise each unit gets; raise it to study the spread.
-const seeds = 1
+var seeds = flag.Uint64("seeds", 1, "draws of noise for each unit")
+
+func TestAKnownLagSettlesAFastBatterysInertia(t *testing.T) {
+	u := truth{ratedMW: 10, droopPct: 3, deadBandHz: 0.05, lagS: 0.05, inertiaS: 8, maxMW: 10}
+	for seed := range *seeds {
+		for _, lagS := range []float64{0, u.lagS} {
+			e, err := Fit(record(u, seed), Nameplate{RatedMW: u.ratedMW, NominalHz: 50, MinMW: -u.ratedMW, MaxMW: u.maxMW, LagS: lagS})
+			if err != nil {
+				t.Fatal(err)
+			}
+			offPct := 100 * (e.InertiaS.Value/u.inertiaS - 1)
+			t.Logf("with a given lag of %g s, inertia is off by %+.2f %%", lagS, offPct)
+			if lagS > 0 && math.Abs(offPct) > 2 {
+				t.Errorf("seed %d: inertia is %+v, want %g within 2 %%", seed, e.InertiaS, u.inertiaS)
+			}
+		}
+	}
+}
 
 // One level of frequency cannot tell a dead band from a weaker droop, so the fit must not invent one.
 func TestAnInjectedStepGivesThePlainAnswer(t *testing.T) {

@@ -18,6 +18,8 @@ type Source struct {
 	// Unit, if set, selects that unit's columns in the CSV of a bench run.
 	Unit             string
 	Frequency, Power string
+	// PowerScale multiplies the power, after any unit in its header; 0 means 1.
+	PowerScale float64
 	// FromS and ToS limit the recording to a stretch of its own time; a ToS of 0 is its end.
 	FromS, ToS float64
 }
@@ -25,6 +27,9 @@ type Source struct {
 // Loaded is a recording, and what its file tells of the unit.
 type Loaded struct {
 	Recording
+	Origin Origin
+	// Kind is "" unless the file shows it.
+	Kind site.Kind
 	// NominalHz is the nameplate's or, without one, the nearer of 50 and 60 Hz.
 	NominalHz float64
 	// DroopPct and InertiaS are the settings, if the file holds them and they do not change, and otherwise NaN.
@@ -67,6 +72,13 @@ func Load(src Source, n Nameplate) (Loaded, error) {
 	if err != nil {
 		return Loaded{}, fmt.Errorf("%s: %w", src.File.Path, err)
 	}
+	for i := range l.PowerMW {
+		l.PowerMW[i] *= cmp.Or(src.PowerScale, 1)
+	}
+	if err := checkPower(l.PowerMW, n); err != nil {
+		return Loaded{}, fmt.Errorf("%s: column %q: %w", src.File.Path, picked.Columns[1].Name, err)
+	}
+	l.Origin, l.Kind = originOf(all, picked.Columns[1].Name)
 	if l.NominalHz == 0 {
 		if l.NominalHz = 50; median(slices.Clone(l.FrequencyHz)) > 55 {
 			l.NominalHz = 60
