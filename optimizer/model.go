@@ -172,7 +172,7 @@ func (m *model) secureStep(stem string, k int, w worth) {
 func (m *model) secureTrips(stem string, k int, w worth) {
 	for i := range m.pools {
 		for _, v := range m.steps[k].pools[i].pieces {
-			row := m.withstood(k, w).AddExpr(-1-m.p.TripMargin, v.onePower).AddExpr(-w.rotating*m.pools[i].inertiaReserve, v.any)
+			row := m.withstood(k, w).AddExpr(-1-m.p.TripMargin, v.onePower).AddExpr(-w.rotating*m.pools[i].inertiaReserve, v.anyOnline)
 			if w.damping != nil {
 				row = row.AddExpr(-w.damping[i], v.oneReserve)
 			}

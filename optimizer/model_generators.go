@@ -17,8 +17,8 @@ type poolVars struct {
 type pieceVars struct {
 	owner                 string
 	count, power, reserve milp.Expr // of all of them together
-	// With unit trips: whether there is any, and the power and reserve of one.
-	any, onePower, oneReserve milp.Expr
+	// With unit trips: whether any runs, and the power and reserve of one.
+	anyOnline, onePower, oneReserve milp.Expr
 }
 
 func (m *model) addPool(i, k int) {
@@ -45,7 +45,7 @@ func (m *model) addPool(i, k int) {
 			pv.count = milp.Of(m.Integer(milp.Name{Stem: "on_piece", Owner: pv.owner, Step: k}, 0, most))
 		}
 		pv.power, pv.reserve = m.addDispatch(o, &o.pieces[j], pv.owner, k, pv.count, float64(most), 1)
-		pv.any, pv.onePower, pv.oneReserve = pv.count, pv.power, pv.reserve
+		pv.anyOnline, pv.onePower, pv.oneReserve = pv.count, pv.power, pv.reserve
 	}
 	// With one piece and no shares the two sides cancel, and there is no row.
 	row := m.expr().Add(-1, v.online)
@@ -99,7 +99,7 @@ func (m *model) addShares(o *pool, c *piece, v *pieceVars, k, most int) {
 		atLeast[n] = m.Integer(milp.Name{Stem: "at_least", Owner: owners[n], Step: k}, 0, 1)
 		v.count = v.count.Add(1, atLeast[n])
 	}
-	v.any = milp.Of(atLeast[0])
+	v.anyOnline = milp.Of(atLeast[0])
 	for n := range atLeast {
 		exactly, units := milp.Of(atLeast[n]), float64(n+1)
 		if n+1 < most {

@@ -126,9 +126,6 @@ func (p *Proxy) TruncateNext() { p.locked(func() { p.faults.truncate = true }) }
 // LoseNextWriteReply lets the next Modbus TCP write take effect, and closes the connection in place of its reply.
 func (p *Proxy) LoseNextWriteReply() { p.locked(func() { p.faults.swallow = true }) }
 
-// Heal turns every switch off.
-func (p *Proxy) Heal() { p.locked(func() { p.faults = faults{} }) }
-
 func (p *Proxy) locked(f func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -28,9 +28,8 @@ type Page struct {
 // Tone colours a verdict or a cell. The text must say the same, for grey print.
 type Tone string
 
-// The tones.
+// The tones. The zero value has no colour.
 const (
-	Plain   Tone = ""
 	Good    Tone = "good"
 	Warning Tone = "warning"
 	Bad     Tone = "bad"

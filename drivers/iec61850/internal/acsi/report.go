@@ -35,7 +35,7 @@ type Trigger uint64
 const (
 	DataChange Trigger = 2 << iota
 	QualityChange
-	DataUpdate
+	_ // data update
 	Integrity
 	Interrogation
 	// TriggerBits is the size of TrgOps.
