@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"nadir/control"
+	"nadir/internal/backtest"
 	"nadir/internal/config"
 	"nadir/internal/demo"
 	"nadir/internal/telemetry"
@@ -41,7 +42,7 @@ synthetic and a motor starts after 2 h 20 min. With it, the last hours of the
 file are simulated and the forecaster trains on all that comes before.
 
 The exit status is 1 if load was shed, a frequency limit was broken or a write
-was not verified.`,
+was not verified, and if the run was interrupted, unless it has --serve.`,
 		Example: `  nadir demo
   nadir demo --serve
   nadir demo --config site.yaml --profile history.csv --hours 24`,
@@ -93,7 +94,7 @@ func (f *demoFlags) run(cmd *cobra.Command) error {
 }
 
 func (f *demoFlags) options(cmd *cobra.Command) (demo.Options, error) {
-	opt := demo.Options{Mode: control.Mode(f.mode), Speed: f.speed, Journal: f.journal != "", Console: cmd.ErrOrStderr()}
+	opt := demo.Options{Mode: control.Mode(f.mode), Speed: f.speed, Journal: f.journal != "", OpenEnded: f.serve, Console: cmd.ErrOrStderr()}
 	switch {
 	case !(f.hours > 0 && f.hours <= maxDemoHours):
 		return opt, fmt.Errorf("--hours is %g; it must be above 0 and at most %d", f.hours, maxDemoHours)
@@ -101,6 +102,8 @@ func (f *demoFlags) options(cmd *cobra.Command) (demo.Options, error) {
 		return opt, fmt.Errorf("--speed is %g; it must not be negative", f.speed)
 	case f.sparkplug && f.mqtt == "":
 		return opt, errors.New("--sparkplug needs --mqtt")
+	case f.profile != "" && cmd.Flags().Changed("seed"):
+		return opt, errors.New("--seed does not go with --profile")
 	case f.listen != "" && !f.serve:
 		return opt, errors.New("--listen needs --serve")
 	}
@@ -150,5 +153,7 @@ func (f *demoFlags) script(cmd *cobra.Command, cfg *config.File) (demo.Script, e
 	if err != nil {
 		return demo.Script{}, err
 	}
-	return demo.FromProfile(f.profile, profile.Samples, profile.Step, start, length)
+	samples, notes := backtest.CapWind(cfg.Site, profile.Samples)
+	printNotes(cmd, notes)
+	return demo.FromProfile(f.profile, samples, profile.Step, start, length)
 }

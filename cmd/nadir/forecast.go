@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"nadir/internal/backtest"
 	"nadir/internal/hindcast"
 )
 
@@ -38,6 +39,13 @@ The site's floor is left out unless --floor is given, since it would hide the bo
 			profile, err := sf.load(cmd, args[0], 0)
 			if err != nil {
 				return err
+			}
+			// Without a site of the user's own, the history is scored as it is.
+			if sf.config != "" {
+				var notes []string
+				profile.Samples, notes = backtest.CapWind(cfg.Site, profile.Samples)
+				profile.Notes = append(profile.Notes, notes...)
+				printNotes(cmd, notes)
 			}
 			o := hindcast.Options{Site: cfg.Site, Samples: profile.Samples, Retrain: retrain}
 			o.Site.Planning.StepMinutes, o.Site.Forecast.FloorMW = profile.Step.Minutes(), sf.floorMW

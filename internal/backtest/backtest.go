@@ -96,6 +96,8 @@ type period struct {
 	sudden   int
 	outlooks []outlook
 	fans     []hindcast.Fan
+	// windNotes say how the samples' wind differs from the history's.
+	windNotes []string
 }
 
 func (p *period) steps() int                  { return p.to - p.from }
@@ -108,7 +110,8 @@ func (p *period) time(step int) time.Time {
 }
 
 func (o Options) period() *period {
-	p := &period{site: o.Site, samples: o.Samples, outside: o.Outside, to: len(o.Samples)}
+	p := &period{site: o.Site, outside: capOutside(o.Site, o.Outside), to: len(o.Samples)}
+	p.samples, p.windNotes = CapWind(o.Site, o.Samples)
 	p.from, _ = slices.BinarySearchFunc(o.Samples, o.From, func(s site.Sample, t time.Time) int { return s.Time.Compare(t) })
 	if o.Length > 0 {
 		p.to = min(p.to, p.from+int(o.Length/o.Site.Planning.Step()))

@@ -214,6 +214,25 @@ func TestHistoryInTheWrongUnitIsPointedOut(t *testing.T) {
 	}
 }
 
+func TestWindAboveTheSitesRatingIsCutAndNoted(t *testing.T) {
+	withWind := func(mw float64) *Result {
+		o := options(t, 0, PaperI).withLoads(36, 37, 36)
+		o.Site.Wind[0].RatedMW = 5
+		for i := range o.Samples {
+			o.Samples[i].WindMW = mw
+			o.Outside.WindMW = append(o.Outside.WindMW, forecast.Value{Time: o.Samples[i].Time, MW: mw})
+		}
+		return run(t, o)
+	}
+	above, rated := withWind(25), withWind(5)
+	if got, want := above.Methods[0].FuelKg, rated.Methods[0].FuelKg; got != want {
+		t.Errorf("%g kg of fuel, and %g kg with the wind at the rating", got, want)
+	}
+	if len(above.Notes) != len(rated.Notes)+1 || !strings.Contains(above.Notes[0], "rating of 5 MW, up to 25 MW, and is cut") {
+		t.Errorf("%q", above.Notes)
+	}
+}
+
 func TestFilesAgreeAndKeepNamesAsText(t *testing.T) {
 	o := options(t, 6, Fixed, PaperII)
 	o.Site.Name, o.Site.Generators[0].Name = "<script>", "=cmd"

@@ -6,6 +6,8 @@ import (
 	"time"
 )
 
+const misfitRemedy = "check the unit, or give the site's own file with --config"
+
 // Misfits says where the history does not look like the site's, which is usually a wrong unit or site file.
 func (o Options) Misfits() []string {
 	s, p := o.Site, o.period()
@@ -18,24 +20,21 @@ func (o Options) Misfits() []string {
 		mostMW += s.Battery.RatedMW
 	}
 	floorMW := slices.Min(leastMW)
-	var low, high, windy, negative int
+	var low, high, negative int
 	for step := range p.steps() {
 		sample := p.sample(step)
 		low += count(sample.LoadMW < floorMW && s.Security.MinUnitsOnline > 0)
 		high += count(sample.LoadMW-sample.WindMW > mostMW)
-		windy += count(sample.WindMW > s.WindRatedMW()*1.05)
 		negative += count(sample.LoadMW < 0 || sample.WindMW < 0)
 	}
-	var notes []string
+	notes := p.windNotes
 	note := func(steps int, format string, args ...any) {
 		if steps > 0 {
 			notes = append(notes, fmt.Sprintf("In %d of %d steps %s.", steps, p.steps(), fmt.Sprintf(format, args...)))
 		}
 	}
-	const remedy = "check the unit, or give the site's own file with --config"
-	note(low, "the load is below a generator's least load of %g MW: %s", floorMW, remedy)
-	note(high, "the net load is above the %.4g MW that the site can supply: %s", mostMW, remedy)
-	note(windy, "the wind is above the site's rating of %g MW: %s", s.WindRatedMW(), remedy)
+	note(low, "the load is below a generator's least load of %g MW: %s", floorMW, misfitRemedy)
+	note(high, "the net load is above the %.4g MW that the site can supply: %s", mostMW, misfitRemedy)
 	note(negative, "the load or the wind is negative, and is planned as 0")
 	return notes
 }

@@ -5,6 +5,7 @@ package demo
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -24,6 +25,8 @@ type Options struct {
 	Speed float64
 	// Journal keeps the journal that Config names.
 	Journal bool
+	// OpenEnded says that the run is watched until it is interrupted, which is then no failure.
+	OpenEnded bool
 	// OnStart is called once everything listens, and OnInterval after each planning step.
 	OnStart    func()
 	OnInterval func(Interval)
@@ -88,6 +91,9 @@ func Run(ctx context.Context, opt Options) (_ Summary, err error) {
 	}
 	summary := score.finish()
 	summary.Interrupted, summary.WallS = ctx.Err() != nil, time.Since(began).Seconds()
+	if summary.Interrupted && !opt.OpenEnded {
+		summary.Failures = append(summary.Failures, fmt.Sprintf("interrupted after %.3g of %g hours", summary.Hours, script.End.Sub(script.Start).Hours()))
+	}
 	if g.MQTT != nil {
 		if err := g.MQTT.Health(); err != nil {
 			summary.Failures = append(summary.Failures, err.Error())

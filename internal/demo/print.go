@@ -54,7 +54,7 @@ func (s Summary) Print(out io.Writer) error {
 	if !s.Passed {
 		verdict = "FAILED: " + strings.Join(s.Failures, "; ")
 	}
-	if s.Interrupted {
+	if s.Passed && s.Interrupted {
 		verdict += " (interrupted)"
 	}
 	fmt.Fprintf(w, "Verdict\t%s\n", verdict)
