@@ -110,7 +110,7 @@ func (bf *backtestFlags) prepareOutput(history string) error {
 		return fmt.Errorf("--out: %w; name another folder, or \"\" for no files", err)
 	}
 	for _, name := range backtest.FileNames() {
-		err = errors.Join(err, checkOutput("--out", filepath.Join(bf.out, name), history, bf.source.WindFile.Path, bf.loadForecast, bf.windForecast))
+		err = errors.Join(err, checkOutput("--out", filepath.Join(bf.out, name), history, bf.config, bf.source.WindFile.Path, bf.loadForecast, bf.windForecast))
 	}
 	return err
 }

@@ -45,6 +45,9 @@ if a device or a point has a fault.`,
 		Example: "  nadir check site.yaml\n  nadir check site.yaml --connect",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := onlyWith(cmd, "connect", connect, "trace"); err != nil {
+				return err
+			}
 			if len(args) == 1 {
 				path = args[0]
 			}
@@ -94,7 +97,7 @@ func check(cmd *cobra.Command, cfg *config.File, connect, trace bool) (checkResu
 	if connect {
 		result.Connect = new(commission.Check(cmd.Context(), cfg, devices.Devices))
 	}
-	return result, failed(devices.Close())
+	return result, failed(errors.Join(cmd.Context().Err(), devices.Close()))
 }
 
 func (r checkResult) print(out io.Writer) error {

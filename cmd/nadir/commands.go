@@ -54,7 +54,8 @@ func newRootCommand(args []string) *cobra.Command {
 Start with "nadir demo".
 
 Results go to standard output, progress and logs to standard error. The exit status
-is 0 when done, 1 if a command ran and failed its verdict, and 2 for bad input.`,
+is 0 when done, 1 if a command ran and failed its verdict or was interrupted,
+and 2 for bad input.`,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
@@ -72,6 +73,7 @@ is 0 when done, 1 if a command ran and failed its verdict, and 2 for bad input.`
 		}
 		cmd := c.build()
 		cmd.GroupID = c.group
+		explainArgs(cmd)
 		root.AddCommand(cmd)
 	}
 	return root

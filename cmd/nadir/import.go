@@ -31,6 +31,9 @@ power_mw, setpoint_mw, droop_pct or soc, and converts it to that name's unit.`,
       --point "Active power=power_mw" --point "Battery SOC=soc" -o pcs.yaml`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := onlyWith(cmd, "output", output != "", "force"); err != nil {
+				return err
+			}
 			result, err := pointlist.Import(args[0], o)
 			if err != nil {
 				return err

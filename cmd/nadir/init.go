@@ -28,8 +28,8 @@ FILE is site.yaml unless given, and - is standard output. An existing file is ne
 				path = args[0]
 			}
 			if path == "-" {
-				_, err := cmd.OutOrStdout().Write(config.Reference())
-				return failed(err)
+				text := string(config.Reference())
+				return emit(cmd, map[string]string{"text": text}, verbatimTable(text))
 			}
 			f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 			if errors.Is(err, fs.ErrExist) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 )
 
@@ -27,6 +28,10 @@ func execute() int {
 	err := newRootCommand(os.Args[1:]).ExecuteContext(ctx)
 	if err == nil {
 		return 0
+	}
+	if cancelled := context.Canceled.Error(); ctx.Err() != nil && strings.Contains(err.Error(), cancelled) {
+		// The rest of the message stays, since it may say that a write is in doubt.
+		err = failed(errors.New(strings.ReplaceAll(err.Error(), cancelled, "interrupted")))
 	}
 	fmt.Fprintln(os.Stderr, "nadir:", err)
 	if errors.As(err, new(failure)) {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"nadir/internal/commission"
 )
@@ -17,8 +16,9 @@ type linkFlags struct {
 	trace bool
 }
 
-func (lf *linkFlags) register(flags *pflag.FlagSet, timeout time.Duration) {
-	l := &lf.link
+func (lf *linkFlags) register(cmd *cobra.Command, timeout time.Duration) {
+	flags, l := cmd.Flags(), &lf.link
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return notZero(cmd, "timeout", "baud", "stop-bits") }
 	flags.DurationVar(&l.Timeout, "timeout", timeout, "wait for a connection or a reply")
 	flags.DurationVar(&l.Pause, "pause", 0, "silence that the device needs between requests")
 	flags.IntVar(&l.Serial.Baud, "baud", 0, "serial `speed` (default 19200)")
@@ -61,7 +61,7 @@ func (pf *pointFlags) register(cmd *cobra.Command) {
 	flags.Lookup("bit").DefValue = "0" // so that help shows no default
 	flags.Float64Var(&s.Scale, "scale", 1, "the value is the register times this `factor`")
 	flags.Float64Var(&s.Offset, "offset", 0, "plus this `number`")
-	pf.linkFlags.register(flags, 2*time.Second)
+	pf.linkFlags.register(cmd, 2*time.Second)
 	flags.StringVar(&pf.link.PasswordFile, "password-file", "", "`file` that holds an IEC 61850 password")
 	flags.StringVar(&pf.link.PasswordEnv, "password-env", "", "environment `variable` that holds an IEC 61850 password")
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -15,7 +16,8 @@ import (
 type profileFlags struct{ source series.ProfileSource }
 
 func (pf *profileFlags) register(cmd *cobra.Command) {
-	flags, src := cmd.Flags(), &pf.source
+	flags, src := pflag.NewFlagSet("profile", pflag.ContinueOnError), &pf.source
+	flags.SortFlags = false
 	registerFileFlags(flags, &src.File)
 	registerQuantityFlags(flags, "load", &src.Load)
 	registerQuantityFlags(flags, "wind", &src.Wind)
@@ -33,6 +35,22 @@ func (pf *profileFlags) register(cmd *cobra.Command) {
 	registerFileFlags(wind, &src.WindFile)
 	wind.VisitAll(func(f *pflag.Flag) { f.Hidden = true })
 	flags.AddFlagSet(wind)
+	cmd.Flags().AddFlagSet(flags)
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return checkProfileFlags(cmd, flags) }
+}
+
+// checkProfileFlags refuses those that would have no effect. Where the profile is
+// optional, the command names it with --profile or --history.
+func checkProfileFlags(cmd *cobra.Command, flags *pflag.FlagSet) error {
+	var names []string
+	flags.VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
+	err := notZero(cmd, "load-scale", "load-peak", "load-rated", "load-constant", "wind-scale", "wind-peak", "wind-rated")
+	for _, served := range []string{"profile", "history"} {
+		if file := cmd.Flags().Lookup(served); file != nil {
+			err = errors.Join(err, onlyWith(cmd, served, file.Value.String() != "", names...))
+		}
+	}
+	return err
 }
 
 // load reads the profile at path on a grid of step, or at its own step if that

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -33,7 +34,7 @@ mms://HOST:102 or mmss://HOST. It exits with 1 if a value is not good.`,
   nadir read tcp://127.0.0.1:15021 --address 0 --orders
   nadir read rtu:///dev/ttyUSB0 --baud 9600 --unit 3 --map meter.yaml
   nadir read --config site.yaml gt1 power_mw frequency_hz --watch
-  nadir read mms://127.0.0.1:10102 gt1DER/MMXU1.TotW`,
+  nadir read mms://127.0.0.1:15021 GT1DER/MMXU1.TotW`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: rf.run,
 	}
@@ -46,6 +47,7 @@ mms://HOST:102 or mmss://HOST. It exits with 1 if a value is not good.`,
 	flags.DurationVar(&rf.interval, "interval", time.Second, "time between reads with --watch")
 	flags.IntVar(&rf.samples, "samples", 0, "end --watch after this many reads")
 	cmd.MarkFlagsMutuallyExclusive("orders", "watch")
+	cmd.MarkFlagsMutuallyExclusive("orders", "count")
 	return cmd
 }
 
@@ -54,8 +56,11 @@ func (rf *readFlags) run(cmd *cobra.Command, args []string) error {
 	if err == nil && rf.orders {
 		selection, err = selection.AsPair()
 	}
-	if err != nil {
+	if err = errors.Join(err, notZero(cmd, "count", "samples"), onlyWith(cmd, "watch", rf.watch, "samples", "interval")); err != nil {
 		return err
+	}
+	if rf.samples < 0 {
+		return fmt.Errorf("--samples is %d; it must be above 0", rf.samples)
 	}
 	if rf.interval < 10*time.Millisecond {
 		return fmt.Errorf("--interval is %v; it must be 10ms or more", rf.interval)
@@ -74,6 +79,9 @@ func (rf *readFlags) run(cmd *cobra.Command, args []string) error {
 		return emit(cmd, listing, listing.Print)
 	case rf.orders:
 		orders, err := commission.ReadOrders(cmd.Context(), target)
+		if interrupted := cmd.Context().Err(); interrupted != nil {
+			return failed(interrupted)
+		}
 		if err == nil && orders.Cause != "" {
 			err = errors.New(orders.Cause)
 		}
@@ -82,7 +90,7 @@ func (rf *readFlags) run(cmd *cobra.Command, args []string) error {
 		return rf.keepReading(cmd, target)
 	}
 	reading, err := target.Read(cmd.Context())
-	if err != nil {
+	if err = cmp.Or(failed(cmd.Context().Err()), err); err != nil {
 		return err
 	}
 	return errors.Join(emit(cmd, reading, reading.Print), failed(reading.Err()))

@@ -45,6 +45,6 @@ if none answers.`,
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringVar(&units, "units", "1-247", "unit `ids` to try, as in 1-10,100,255")
 	cmd.Flags().Uint16Var(&address, "address", 0, "zero-based holding `register` to try, for a device that ignores reads of those that it lacks")
-	lf.register(cmd.Flags(), 250*time.Millisecond)
+	lf.register(cmd, 250*time.Millisecond)
 	return cmd
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -29,6 +30,16 @@ func readSCL(path, ied string) (*scl.File, error) {
 		err = file.Keep(ied)
 	}
 	return file, err
+}
+
+// saveSCL writes files into a folder, and never over the input, even if forced.
+func saveSCL(dir string, files []scl.Output, force bool, input string) ([]string, error) {
+	for _, f := range files {
+		if err := checkNotInput("--out", filepath.Join(dir, f.Name), input); err != nil {
+			return nil, err
+		}
+	}
+	return scl.Save(dir, files, force)
 }
 
 func newSCLInspectCommand() *cobra.Command {
@@ -67,6 +78,9 @@ No point is made writable, and no device is contacted.`,
 		Example: "  nadir scl import relay.cid\n  nadir scl import station.scd --ied GT1 --out maps",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := onlyWith(cmd, "out", out != "", "force"); err != nil {
+				return err
+			}
 			file, err := readSCL(args[0], ied)
 			if err != nil {
 				return err
@@ -81,7 +95,7 @@ No point is made writable, and no device is contacted.`,
 					text += "---\n" + mapping.Text
 				}
 			} else {
-				paths, err := scl.Save(out, result.Mappings(), force)
+				paths, err := saveSCL(out, result.Mappings(), force, args[0])
 				if err != nil {
 					return err
 				}
@@ -114,7 +128,7 @@ A device that the site reaches by Modbus is described with the built-in IEC 6185
 			if err != nil {
 				return err
 			}
-			paths, err := scl.Save(out, files, force)
+			paths, err := saveSCL(out, files, force, path)
 			if err != nil {
 				return err
 			}

@@ -43,6 +43,9 @@ failed or found none within the time limit.`,
 			if pooled && export == "" {
 				return errors.New("--pooled needs --export")
 			}
+			if err := checkOutput("--export", export, args[0]); err != nil {
+				return err
+			}
 			problem, err := problemfile.Read(args[0], cmd.InOrStdin())
 			if err != nil {
 				return err

@@ -95,29 +95,6 @@ func describeFile(path string) string {
 	return fmt.Sprintf("%s, SHA-256 %x", name, hash.Sum(nil))
 }
 
-// checkOutput refuses, before any work is done, a file that cannot be written or that is one of the inputs.
-func checkOutput(flag, path string, inputs ...string) error {
-	if path == "" {
-		return nil
-	}
-	if dir, err := os.Stat(filepath.Dir(path)); err != nil || !dir.IsDir() {
-		return fmt.Errorf("%s: there is no folder %s", flag, filepath.Dir(path))
-	}
-	existing, err := os.Stat(path)
-	if err != nil {
-		return nil
-	}
-	if existing.IsDir() {
-		return fmt.Errorf("%s: %s is a folder", flag, path)
-	}
-	for _, input := range inputs {
-		if info, err := os.Stat(input); err == nil && os.SameFile(existing, info) {
-			return fmt.Errorf("%s: %s is an input, and would be overwritten", flag, path)
-		}
-	}
-	return nil
-}
-
 // workBar shows progress on standard error: a bar on a terminal, and otherwise, after the first second, a line for each tenth.
 // Any goroutine may call advance.
 func workBar(cmd *cobra.Command, total int) (advance func(n int), finish func()) {

@@ -62,7 +62,7 @@ func (wf *writeFlags) run(cmd *cobra.Command, args []string) error {
 	o := wf.options
 	if !cmd.Flags().Changed("value") {
 		if len(args) < 2 {
-			return errors.New("the value to write is missing")
+			return withUsage(cmd, errors.New("the value to write is missing"))
 		}
 		args, o.Value = args[:len(args)-1], args[len(args)-1]
 	}
@@ -71,7 +71,7 @@ func (wf *writeFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	if named := selection.Site != "" || selection.Map != "" || selection.IsIEC(); named && len(selection.Points) != 1 {
-		return errors.New("give the device, one point and its value")
+		return withUsage(cmd, errors.New("give the device, one point and its value"))
 	}
 	selection.Writable = true
 	target, err := commission.Open(selection)

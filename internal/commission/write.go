@@ -121,7 +121,9 @@ func Write(ctx context.Context, t Target, o WriteOptions) (*Outcome, error) {
 }
 
 func (out *Outcome) carryOut(ctx context.Context, c change, settle time.Duration) error {
-	sendErr := c.send(ctx)
+	// A write that is on record is seen through: only its read-back can tell what the device holds.
+	exchange := context.WithoutCancel(ctx)
+	sendErr := c.send(exchange)
 	if sendErr != nil {
 		out.Result = control.WriteFailed
 	}
@@ -130,9 +132,9 @@ func (out *Outcome) carryOut(ctx context.Context, c change, settle time.Duration
 		return sendErr
 	}
 	// Even after a failure the engineer needs to know what the device now holds.
-	out.shown = c.readBack(ctx)
+	out.shown = c.readBack(exchange)
 	for deadline := time.Now().Add(settle); sendErr == nil && !c.shows(out.shown) && time.Now().Before(deadline) && Pause(ctx, readBackPeriod); {
-		out.shown = c.readBack(ctx)
+		out.shown = c.readBack(exchange)
 	}
 	out.ReadBack, out.Quality = site.Finite(out.shown.number), out.shown.Quality
 	out.Value = out.ReadBack
