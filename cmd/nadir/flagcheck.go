@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -35,18 +36,20 @@ func notZero(cmd *cobra.Command, flags ...string) error {
 	return errors.Join(errs...)
 }
 
+const usagePrefix = "\nusage: "
+
 // withUsage adds the command's usage line to a mistake in its arguments.
 func withUsage(cmd *cobra.Command, err error) error {
-	return fmt.Errorf("%w\nUsage: %s", err, cmd.UseLine())
+	return fmt.Errorf("%w%s%s", err, usagePrefix, cmd.UseLine())
 }
 
-// explainArgs makes a command and those below it answer wrong arguments with their usage line.
+// explainArgs makes a command and those below it answer wrong arguments with their usage line, if they do not already.
 func explainArgs(cmd *cobra.Command) {
 	if validate := cmd.Args; validate != nil {
 		cmd.Args = func(cmd *cobra.Command, args []string) error {
 			switch err := validate(cmd, args); {
-			case err == nil:
-				return nil
+			case err == nil || strings.Contains(err.Error(), usagePrefix):
+				return err
 			case len(args) == 0:
 				return withUsage(cmd, errors.New("an argument is missing"))
 			case validate(cmd, args[:1]) == nil:
