@@ -51,6 +51,10 @@ type pruning struct {
 	from int64
 }
 
+// lastModeChoice is never deleted, since a gateway that restarts goes by it.
+const lastModeChoice = `SELECT max(id) FROM events WHERE kind <> 'write' AND kind = 'action'
+	AND body ->> 'kind' = 'set_mode' AND body ->> 'refused' IS NULL`
+
 // prune deletes a bounded share of what is past its retention, and reports
 // whether that was the last.
 func (s *store) prune(p *pruning) (done bool, err error) {
@@ -68,6 +72,7 @@ func (s *store) prune(p *pruning) (done bool, err error) {
 			return err
 		}
 		return s.exec(`DELETE FROM events WHERE time_ns >= ? AND time_ns < ? AND id IS NOT (SELECT id`+lastNumbered+`)
+			AND (kind <> 'action' OR id IS NOT (`+lastModeChoice+`))
 			AND (seq IS NULL OR time_ns < ? OR id <= coalesce((SELECT forwarded FROM outbox), id))`, p.from, until, p.backlog)
 	})
 	if err != nil {

@@ -111,3 +111,23 @@ func TestNumberingSurvivesRetention(t *testing.T) {
 		t.Error(diff)
 	}
 }
+
+func TestTheLastChoiceOfModeOutlivesRetention(t *testing.T) {
+	j := mustOpen(t, Config{Path: tempPath(t), RetentionDays: 2})
+	chosen := control.Action{Kind: control.ActionSetMode, Mode: control.Observe, By: "b"}
+	for _, a := range []control.Action{
+		{Kind: control.ActionSetMode, Mode: control.Control, By: "a"},
+		chosen,
+		{Kind: control.ActionSetMode, Mode: "auto", By: "c", Refused: "no such mode"},
+		{Kind: control.ActionAcknowledge, AlarmID: "risk", By: "d"},
+	} {
+		j.Event(control.Event{Time: epoch, Kind: control.EventAction, Action: &a})
+	}
+	tenDays(t, j)
+	pruneAt(t, j, onDay(9))
+	kept, err := j.Actions(time.Time{})
+	must(t, err)
+	if diff := cmp.Diff([]control.Action{chosen}, kept); diff != "" {
+		t.Error(diff)
+	}
+}
