@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"nadir/control"
+	"nadir/internal/backtest"
 	"nadir/internal/config"
 	"nadir/internal/gateway"
 	"nadir/internal/service"
@@ -143,7 +144,9 @@ func (f *runFlags) options(cmd *cobra.Command) (*config.File, gateway.Options, e
 		if err != nil {
 			return nil, opt, err
 		}
-		opt.History = profile.Samples
+		var notes []string
+		opt.History, notes = backtest.CapWind(cfg.Site, profile.Samples)
+		printNotes(cmd, notes)
 	}
 	return cfg, opt, nil
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -111,7 +112,11 @@ func TestPassword(t *testing.T) {
 	wantError(t, err, nil, "password is wrong or missing")
 	t.Setenv("NADIR_TEST_PASSWORD", "")
 	_, err = iec61850.Open("meter", r.config, r.mapping, r.options)
-	wantError(t, err, nil, "the variable NADIR_TEST_PASSWORD must hold a password")
+	wantError(t, err, nil, "password_env: the variable that it names must hold a password")
+	r.config.PasswordFile, r.config.PasswordEnv = "open sesame", ""
+	if _, err = iec61850.Open("meter", r.config, r.mapping, r.options); err == nil || strings.Contains(err.Error(), "sesame") {
+		t.Errorf("a password in place of its file's name gives %v", err)
+	}
 }
 
 // selfSigned makes a certificate for loopback that is its own authority.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -66,7 +67,8 @@ func readSecret(key, dir, path string) ([]byte, error) {
 	}
 	f, err := os.Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", key, err)
+		// The name is left out, since it may be the secret itself, put under the wrong key.
+		return nil, fmt.Errorf("%s: the file that it names cannot be read: %w", key, errors.Unwrap(err))
 	}
 	defer f.Close()
 	data, err := io.ReadAll(io.LimitReader(f, maxSecretBytes))
@@ -86,7 +88,7 @@ func (c Config) password(dir string) (string, error) {
 		}
 		password, source = strings.TrimRight(strings.TrimPrefix(string(data), "\uFEFF"), "\r\n"), "password_file: "+c.PasswordFile
 	case c.PasswordEnv != "":
-		password, source = os.Getenv(c.PasswordEnv), "password_env: the variable "+c.PasswordEnv
+		password, source = os.Getenv(c.PasswordEnv), "password_env: the variable that it names"
 	default:
 		return "", nil
 	}
