@@ -3,37 +3,68 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"nadir/site"
 )
 
-// onlyWith refuses each of the flags that was given, unless the one that it serves is in effect.
-func onlyWith(cmd *cobra.Command, served string, inEffect bool, flags ...string) error {
-	var errs []error
-	for _, name := range flags {
-		if !inEffect && cmd.Flags().Changed(name) {
-			errs = append(errs, fmt.Errorf("--%s needs --%s", name, served))
-		}
-	}
-	return errors.Join(errs...)
+// flagChecks refuses flags that were given and would have no effect.
+type flagChecks struct {
+	site.Checks
+	flags *pflag.FlagSet
 }
 
-// notZero refuses a 0 for numbers and times in which it stands for a flag that was left out.
-func notZero(cmd *cobra.Command, flags ...string) error {
-	var errs []error
-	for _, name := range flags {
-		if !cmd.Flags().Changed(name) {
-			continue
-		}
-		text := cmd.Flags().Lookup(name).Value.String()
-		if number, err := strconv.ParseFloat(text, 64); err == nil && number == 0 || text == time.Duration(0).String() {
-			errs = append(errs, fmt.Errorf("--%s is 0; give a value above 0, or leave it out", name))
+// checkFlags begins with the flags whose text is empty, as an unset shell variable leaves it.
+func checkFlags(cmd *cobra.Command) *flagChecks {
+	c := &flagChecks{flags: cmd.Flags()}
+	c.flags.Visit(func(f *pflag.Flag) { c.Require(f.Value.String() != "", "--"+f.Name, "is empty") })
+	return c
+}
+
+// notZero refuses a 0 for flags in which it stands for "not given".
+func (c *flagChecks) notZero(names ...string) {
+	for _, name := range names {
+		if c.flags.Changed(name) {
+			value := c.flags.Lookup(name).Value.String()
+			c.Require(value != "0" && value != "-0" && value != "0s", "--"+name, "must not be 0; leave the flag out for the default")
 		}
 	}
-	return errors.Join(errs...)
+}
+
+// onlyIf refuses the named flags unless they apply. otherwise completes "has no effect".
+func (c *flagChecks) onlyIf(applies bool, otherwise string, names ...string) {
+	for _, name := range names {
+		c.Require(applies || !c.flags.Changed(name), "--"+name, "has no effect %s", otherwise)
+	}
+}
+
+// onlyWith refuses each of the flags that was given, unless the one that it serves is in effect.
+func onlyWith(cmd *cobra.Command, served string, inEffect bool, names ...string) error {
+	c := flagChecks{flags: cmd.Flags()}
+	c.onlyIf(inEffect, "without --"+served, names...)
+	return c.Err()
+}
+
+func notZero(cmd *cobra.Command, names ...string) error {
+	c := flagChecks{flags: cmd.Flags()}
+	c.notZero(names...)
+	return c.Err()
+}
+
+// argsBetween accepts from least to most arguments, and says what is missing or too much.
+func argsBetween(least, most int, missing string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return withUsage(cmd, errors.New(missing))
+		case len(args) > most:
+			return withUsage(cmd, fmt.Errorf("unexpected argument %q", args[most]))
+		}
+		return nil
+	}
 }
 
 const usagePrefix = "\nusage: "

@@ -38,7 +38,7 @@ func newHILScenariosCommand() *cobra.Command {
 		Use:     "scenarios [NAME]",
 		Short:   "List the built-in scenarios, or print one to start your own from",
 		Example: "  nadir hil scenarios\n  nadir hil scenarios motor-start > my-test.yaml",
-		Args:    hilArgs(0, 1, ""),
+		Args:    argsBetween(0, 1, ""),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return listScenarios(cmd)

@@ -33,7 +33,7 @@ and has the register map builtin:controller. Its flaws show what a failure looks
 
   nadir hil device --connect tcp://127.0.0.1:1503 --droop-scale 0.5 &
   nadir hil run motor-start --controller bess=listen://127.0.0.1:1503 --lockstep`,
-		Args: hilArgs(0, 0, ""),
+		Args: argsBetween(0, 0, ""),
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
@@ -48,7 +48,7 @@ and has the register map builtin:controller. Its flaws show what a failure looks
 }
 
 func (f *hilDeviceFlags) run(cmd *cobra.Command) error {
-	if err := checkHILFlags(cmd).Err(); err != nil {
+	if err := checkFlags(cmd).Err(); err != nil {
 		return err
 	}
 	if !(f.flaws.DroopScale >= 0.01 && f.flaws.DroopScale <= 100) {

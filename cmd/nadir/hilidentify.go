@@ -37,7 +37,7 @@ inertia repeat the site file. The exit status is 1 if the unit does not deliver 
 written, responds with the wrong sign or hardly at all, or fits no such model.`,
 		Example: `  nadir hil run motor-start --csv run.csv && nadir hil identify run.csv --unit bess
   nadir hil identify step.csv --rated-mw 20.2 --frequency f --power P --droop-pct 4 --html fit.html`,
-		Args: hilArgs(1, 1, "name the file of the recording"),
+		Args: argsBetween(1, 1, "name the file of the recording"),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
@@ -63,7 +63,7 @@ written, responds with the wrong sign or hardly at all, or fits no such model.`,
 
 func (f *hilIdentifyFlags) run(cmd *cobra.Command, path string) error {
 	given := cmd.Flags().Changed
-	c := checkHILFlags(cmd)
+	c := checkFlags(cmd)
 	c.notZero("to", "rated-mw", "nominal-hz", "lag-s", "power-scale")
 	c.onlyIf(f.source.Unit != "", "without --unit", "config")
 	if err := c.Err(); err != nil {

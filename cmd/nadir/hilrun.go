@@ -119,9 +119,9 @@ func (f *hilRunFlags) load(cmd *cobra.Command, refs []string) (scenarios []*conf
 		}
 	}
 	if len(refs) == 0 {
-		return nil, hilUsage(cmd, "name a scenario file, or one of "+strings.Join(config.Scenarios(), ", "))
+		return nil, withUsage(cmd, fmt.Errorf("name a scenario file, or one of %s", strings.Join(config.Scenarios(), ", ")))
 	}
-	c := checkHILFlags(cmd)
+	c := checkFlags(cmd)
 	c.notZero("cycle", "reference-scale", "tolerance")
 	if err := c.Err(); err != nil {
 		return nil, err

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"nadir/hil"
 	"nadir/internal/bench"
@@ -45,7 +44,7 @@ on an interface other than loopback only with --expose: never do that on a live 
 		Example: `  nadir init site.yaml
   nadir hil serve --config site.yaml &
   nadir run --config site.yaml --mode control`,
-		Args: hilArgs(0, 0, ""),
+		Args: argsBetween(0, 0, ""),
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
@@ -115,12 +114,9 @@ func checkHost(host string) error {
 }
 
 func (f *hilServeFlags) check(cmd *cobra.Command) error {
-	c := checkHILFlags(cmd)
-	c.notZero("duration", "load-scale", "load-peak", "load-rated", "load-constant", "wind-scale", "wind-peak", "wind-rated")
+	c := checkFlags(cmd)
+	c.notZero("duration")
 	c.onlyIf(f.profile == "", "with --profile", "seed")
-	var ofProfile cobra.Command
-	new(profileFlags).register(&ofProfile)
-	ofProfile.Flags().VisitAll(func(flag *pflag.Flag) { c.onlyIf(f.profile != "", "without --profile", flag.Name) })
 	c.Nest("--listen", checkHost(f.where.Host))
 	c.Within("--speed", f.speed, 0.01, 10000)
 	c.Within("--soc", f.soc, 0, 1)

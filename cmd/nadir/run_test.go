@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -162,10 +163,16 @@ func TestKillNineInAWriteSequence(t *testing.T) {
 	if len(journalled) < len(sent) {
 		t.Fatalf("the devices got %d writes, and the journal has %d", len(sent), len(journalled))
 	}
+	// Heartbeats go out together, so only each device's own writes have an order.
 	for i, w := range sent {
-		if j := journalled[i]; j.Device != w.device || j.Point != w.point || j.New != nil && math.Abs(*j.New-w.value) > 1e-6 {
+		at := slices.IndexFunc(journalled, func(j control.Write) bool { return j.Device == w.device })
+		if at < 0 {
+			t.Fatalf("write %d was %+v, and is not journalled", i, w)
+		}
+		if j := journalled[at]; j.Point != w.point || j.New != nil && math.Abs(*j.New-w.value) > 1e-6 {
 			t.Fatalf("write %d was %+v, and is journalled as %+v", i, w, j)
 		}
+		journalled = slices.Delete(journalled, at, at+1)
 	}
 
 	p.Pace(0)
