@@ -101,6 +101,14 @@ func (s *sheet) scan(timeOf func(table.Row) (moment, error)) error {
 	}
 	missing := newMarkers(s.file.Missing)
 	s.values = make([][]float64, len(s.columns))
+	if len(s.file.Where) == 0 {
+		// Growing these row by row would copy a long history five times over.
+		most := s.table.MostRows()
+		s.rows = slices.Grow(s.rows, most)
+		for i := range s.values {
+			s.values[i] = make([]float64, 0, most)
+		}
+	}
 	var footer error // why the first of the last rows has no time
 	footerRows := 0
 	for row, err := range s.table.Rows() {

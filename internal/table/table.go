@@ -173,6 +173,9 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 	}
 }
 
+// MostRows is an upper bound on what Rows yields.
+func (t *Table) MostRows() int { return strings.Count(t.body.text, "\n") + 1 }
+
 // checkWidth refuses a row whose cells may have slipped into other columns.
 func (t *Table) checkWidth(row Row) error {
 	switch n := len(row.Cells); {
