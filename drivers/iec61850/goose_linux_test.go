@@ -3,10 +3,7 @@ package iec61850_test
 import (
 	"log/slog"
 	"os"
-	"os/exec"
 	"runtime"
-	"strings"
-	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -15,35 +12,6 @@ import (
 	"nadir/internal/peer"
 	"nadir/site"
 )
-
-// inNamespace is true in a network namespace that has only loopback and the veth pair "ied" and "gateway".
-// Anywhere else it runs the test again in a new such namespace, and is false.
-func inNamespace(t *testing.T) bool {
-	const mark = "NADIR_TEST_IN_NAMESPACE"
-	ip := peer.Program(t, "ip")
-	if os.Getenv(mark) != "" {
-		cmd := exec.CommandContext(t.Context(), ip, "-batch", "-")
-		cmd.Stdin = strings.NewReader("link add ied type veth peer name gateway\nlink set lo up\nlink set ied up\nlink set gateway up\n")
-		if out, err := cmd.CombinedOutput(); err != nil {
-			t.Fatalf("%v: %s", err, out)
-		}
-		return true
-	}
-	cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$", "-test.timeout=5m")
-	cmd.Env = append(os.Environ(), mark+"=1", "GORACE=atexit_sleep_ms=0")
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
-	if os.Geteuid() != 0 {
-		cmd.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
-		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
-		cmd.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
-	}
-	if out, err := cmd.CombinedOutput(); cmd.ProcessState == nil {
-		peer.Missing(t, "a network namespace: "+err.Error())
-	} else if err != nil {
-		t.Fatalf("%v\n%s", err, out)
-	}
-	return false
-}
 
 func publishing(t *testing.T, g iec61850.GOOSE) *rig {
 	g.Interface = "ied"
@@ -65,7 +33,7 @@ func hears(t *testing.T, d *iec61850.Device) bool {
 }
 
 func TestGOOSETrip(t *testing.T) {
-	if !inNamespace(t) {
+	if !peer.InNamespace(t, "ied", "gateway") {
 		return
 	}
 	r := publishing(t, iec61850.GOOSE{VLAN: 5})
@@ -98,7 +66,7 @@ func TestGOOSETrip(t *testing.T) {
 }
 
 func TestGOOSEFromARelayIsAheadOfMMS(t *testing.T) {
-	if !inNamespace(t) {
+	if !peer.InNamespace(t, "ied", "gateway") {
 		return
 	}
 	members := []string{"-", "breaker_closed"}
@@ -123,7 +91,7 @@ func TestGOOSEFromARelayIsAheadOfMMS(t *testing.T) {
 }
 
 func TestGOOSEThatIsNotOurs(t *testing.T) {
-	if !inNamespace(t) {
+	if !peer.InNamespace(t, "ied", "gateway") {
 		return
 	}
 	r := publishing(t, iec61850.GOOSE{Test: true})
@@ -148,7 +116,7 @@ func TestGOOSEThatIsNotOurs(t *testing.T) {
 }
 
 func TestTsharkDecodesOurGOOSE(t *testing.T) {
-	if peer.Program(t, "tshark"); !inNamespace(t) {
+	if peer.Program(t, "tshark"); !peer.InNamespace(t, "ied", "gateway") {
 		return
 	}
 	r := publishing(t, iec61850.GOOSE{
