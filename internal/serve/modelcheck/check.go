@@ -24,6 +24,8 @@ const (
 	leastStepShare, leastSwingShare = 0.25, 0.2
 	// leastSwingHz is what a swing must be in any case.
 	leastSwingHz = 0.05
+	// A load step under this share of the online units' rating may be noise. A large swing without one is the meter's and not the plant's.
+	noiseShare = 0.01
 	// A unit is short if it gives less than shortShare of what is expected, and if what it
 	// lacks is at least lackShare of the load step and wanderTimes its wander.
 	shortShare, lackShare, wanderTimes = 0.8, 0.03, 2
@@ -43,14 +45,14 @@ func Run(s site.Site, r *disturbance.Record, before *control.Situation) {
 	}
 	power := display.For(s).Power
 	c := &disturbance.Check{OnsetS: w.TimeS(w.onset), UntilS: w.TimeS(w.until), StepMW: w.stepMW(), FrequencyHz: w.predicted()}
-	c.MeasuredHz, _ = w.swing(r.FrequencyHz)
+	c.MeasuredHz, _ = w.swing(w.FrequencyHz)
 	c.PredictedHz, _ = w.swing(c.FrequencyHz)
 	large := r.Security.RequiredMW > 0 && w.sign*c.StepMW >= leastStepShare*r.Security.RequiredMW || c.MeasuredHz >= leastSwingShare*s.Limits.TransientHz
 	switch {
 	case !large || c.MeasuredHz < leastSwingHz:
 		r.Verdict, r.Conclusion = disturbance.Unchecked, "not checked: the event is too small to tell"
 		return
-	case w.sign*c.StepMW <= 0 || math.IsNaN(c.PredictedHz):
+	case w.sign*c.StepMW < noiseShare*w.ratedMW() || math.IsNaN(c.PredictedHz):
 		r.Verdict, r.Conclusion = disturbance.Unchecked, "not checked: no change of the units' load explains the swing"
 		return
 	}
@@ -66,7 +68,7 @@ func Run(s site.Site, r *disturbance.Record, before *control.Situation) {
 	r.Conclusion = fmt.Sprintf("a load %s of %s moved the frequency by %.2f Hz, and the model predicts %.2f Hz",
 		map[float64]string{1: "rise", -1: "fall"}[w.sign], power.Format(math.Abs(c.StepMW)), c.MeasuredHz, c.PredictedHz)
 	excessHz := c.MeasuredHz - c.PredictedHz
-	unexplained := excessHz > max(muchWorseShare*c.PredictedHz, leastSwingHz, wanderTimes*w.wander(c.FrequencyHz, r.FrequencyHz))
+	unexplained := excessHz > max(muchWorseShare*c.PredictedHz, leastSwingHz, wanderTimes*w.wander(c.FrequencyHz, w.FrequencyHz))
 	if !unexplained && (len(short) == 0 || excessHz <= worseShare*c.PredictedHz) {
 		return
 	}

@@ -1,6 +1,7 @@
 package modelcheck
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -22,15 +23,13 @@ const (
 	restS, guardS = 1, 0.3
 	// trendS is the time before the event from which a unit's trend is taken.
 	trendS = 6
-	// longestGapS is the most that may lie between two readings while the units respond.
-	longestGapS = 0.55
 	// liveShare of the nominal frequency is the deviation beyond which the bus counts as lost.
 	liveShare = 0.2
 )
 
-// window is the part of a record around its sharpest event. Its numbers are indices of samples.
+// window is the part of a record around its sharpest event, without wrong readings. Its numbers are indices of samples.
 type window struct {
-	*disturbance.Record
+	disturbance.Record
 	first, onset, until, last int
 	// sign is 1 if the frequency fell, and -1 if it rose.
 	sign float64
@@ -43,7 +42,8 @@ func (w *window) samples(seconds float64) int { return max(1, int(math.Round(sec
 
 // findWindow says in its error why a record cannot be checked.
 func findWindow(s site.Site, r *disturbance.Record) (*window, error) {
-	w := &window{Record: r}
+	w := &window{Record: *r}
+	w.FrequencyHz, w.Units = w.despiked(r.FrequencyHz, r.ReadAtS, wrongHz), slices.Clone(r.Units)
 	if err := w.findEvent(); err != nil {
 		return nil, err
 	}
@@ -52,9 +52,9 @@ func findWindow(s site.Site, r *disturbance.Record) (*window, error) {
 	}
 	w.netLoadMW = make(disturbance.Series, len(r.FrequencyHz))
 	hasInertia := false
-	for i := range r.Units {
+	for i := range w.Units {
 		// A unit that trips or joins is left out, and so shows as a change of the others' load.
-		u, ok := modelled(s, &r.Units[i])
+		u, ok := modelled(s, &w.Units[i])
 		if !ok || slices.Contains(u.Online[w.first:w.last+1], 0) {
 			continue
 		}
@@ -64,6 +64,7 @@ func findWindow(s site.Site, r *disturbance.Record) (*window, error) {
 		if err := w.readOften("the power of "+u.Name, u.ReadAtS); err != nil {
 			return nil, err
 		}
+		u.PowerMW = w.despikedPower(u)
 		for k, mw := range u.PowerMW {
 			w.netLoadMW[k] += mw
 		}
@@ -73,7 +74,20 @@ func findWindow(s site.Site, r *disturbance.Record) (*window, error) {
 	if !hasInertia {
 		return nil, errors.New("no unit with inertia stayed online")
 	}
-	return w, nil
+	swingHz, _ := w.swing(w.FrequencyHz)
+	err := w.renewedOften("the frequency", w.FrequencyHz, max(swingHz/10, leastSwingHz/2))
+	for _, u := range w.units {
+		err = cmp.Or(err, w.renewedOften("the power of "+u.Name, u.PowerMW, lackShare*math.Abs(w.stepMW())))
+	}
+	return w, err
+}
+
+// ratedMW is that of the units together.
+func (w *window) ratedMW() (sum float64) {
+	for _, u := range w.units {
+		sum += u.ratedMW()
+	}
+	return sum
 }
 
 func (w *window) findEvent() error {
@@ -112,20 +126,6 @@ func (w *window) findEvent() error {
 	}
 	_, peak := w.swing(hz)
 	w.until = max(peak, w.onset+w.samples(leastResponseS))
-	return nil
-}
-
-func (w *window) readOften(what string, atS []float64) error {
-	fromS, untilS := w.TimeS(w.onset)-guardS, w.TimeS(w.until)
-	for _, t := range atS {
-		if t > fromS+longestGapS || fromS >= untilS {
-			break
-		}
-		fromS = max(fromS, t)
-	}
-	if fromS < untilS {
-		return fmt.Errorf("%s was not read often enough during the event", what)
-	}
 	return nil
 }
 

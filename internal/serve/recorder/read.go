@@ -81,6 +81,7 @@ func (r *Recorder) read(ctx context.Context, t *tape, name string, device contro
 				r.opt.Log.Debug("the recorder pauses for a device", "error", err)
 				break
 			}
+			reading.Time = time.Now() // a device's own clock need not agree with the others'
 			r.mu.Lock()
 			t.fast(name, point, reading)
 			r.mu.Unlock()

@@ -17,6 +17,8 @@ type meter struct {
 	control.Device
 	takes time.Duration
 	err   error
+	// ahead is how far its clock is ahead of the gateway's.
+	ahead time.Duration
 	reads atomic.Int64
 	busy  atomic.Bool
 }
@@ -28,7 +30,7 @@ func (m *meter) Read(context.Context, site.Point) (site.Reading, error) {
 	m.busy.Store(true)
 	defer m.busy.Store(false)
 	time.Sleep(m.takes)
-	return site.Reading{Value: 50, Quality: site.Good, Time: time.Now()}, m.err
+	return site.Reading{Value: 50, Quality: site.Good, Time: time.Now().Add(m.ahead)}, m.err
 }
 
 func TestReadsKeepOutOfTheLoopsWay(t *testing.T) {
@@ -61,6 +63,28 @@ func TestReadsKeepOutOfTheLoopsWay(t *testing.T) {
 			}
 			if held := len(r.tape.statuses); held > 20 {
 				t.Errorf("%d statuses are held", held)
+			}
+		})
+	}
+}
+
+func TestADevicesOwnClockDoesNotDateItsReadings(t *testing.T) {
+	s := platform(t, 1)
+	for _, ahead := range []time.Duration{-3 * time.Second, 3 * time.Second} {
+		synctest.Test(t, func(t *testing.T) {
+			r, device := newRig(t, s), &meter{ahead: ahead}
+			r.Configure(Setup{Site: s, Fast: map[string]control.Device{s.Meter.Name: device}})
+			for range 10 {
+				hz, _ := device.Read(t.Context(), site.PointFrequencyHz)
+				r.Cycle(control.Status{Time: time.Now(), CycleS: 1, FrequencyHz: hz, Units: []control.UnitStatus{
+					{Name: s.Meter.Name, Link: site.Good, Points: site.Readings{site.PointFrequencyHz: hz}},
+				}})
+				time.Sleep(time.Second)
+			}
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			if n := len(r.tape.frequency.from(time.Now().Add(-time.Second))); n != 10 {
+				t.Errorf("with a clock %s ahead, %d readings are dated in the last second or later", ahead, n)
 			}
 		})
 	}

@@ -117,6 +117,73 @@ func TestAnHourOfGustsNamesNoUnit(t *testing.T) {
 	}
 }
 
+// wrong has one unit's readings, or the frequency's for "", show a value from one time until another.
+func wrong(unit string, fromS, untilS, value float64) func(string, float64, float64) float64 {
+	return func(name string, atS, truth float64) float64 {
+		if name == unit && atS > fromS && atS < untilS {
+			return value
+		}
+		return truth
+	}
+}
+
+// scanned has some units' values, or the frequency for "", renewed only once in a period.
+func scanned(periodS, phaseS float64, units ...string) func(string, float64, float64) float64 {
+	held, scans := map[string]float64{}, map[string]float64{}
+	return func(name string, atS, truth float64) float64 {
+		if scan := 2 + math.Floor((atS-phaseS)/periodS); scan != scans[name] || !slices.Contains(units, name) {
+			held[name], scans[name] = truth, scan
+		}
+		return held[name]
+	}
+}
+
+func TestPoorReadingsOfATruePlantNameNoUnit(t *testing.T) {
+	runs := map[string]run{
+		"a low frequency at rest":        {read: wrong("", 20.25, 20.35, 49)},
+		"a high frequency at rest":       {read: wrong("", 20.25, 20.35, 51)},
+		"a second of low frequency":      {read: wrong("", 20.25, 21.25, 49)},
+		"a second of high frequency":     {read: wrong("", 20.25, 21.25, 51)},
+		"a low frequency in a step":      {events: step(4), read: wrong("", 22.25, 22.35, 49)},
+		"no frequency in a step":         {events: step(4), read: wrong("", 24.25, 24.35, 0)},
+		"no power in a step":             {events: step(3), read: wrong("gt1", 21.25, 21.35, 0)},
+		"too much power before the step": {events: step(3), read: wrong("gt1", 19.25, 19.35, 20)},
+	}
+	for _, phaseS := range []float64{0.05, 0.35, 0.65, 0.95} {
+		for _, units := range [][]string{{""}, {"gt1"}, {"gt1", "gt2"}, {"bess"}, {"", "gt1", "gt2", "bess"}} {
+			runs[fmt.Sprintf("%q renewed at %g s of each second", units, phaseS)] = run{events: step(4), read: scanned(1, phaseS, units...)}
+		}
+	}
+	for name, p := range runs {
+		p.truth, p.seconds = platform(t, 1), 70
+		r := newRig(t, p.truth)
+		if r.play(p); len(r.named()) > 0 {
+			t.Errorf("%s: %+v", name, r.Findings().Mismatches)
+		}
+	}
+}
+
+func TestAWrongReadingDoesNotHideASlowUnit(t *testing.T) {
+	r := newRig(t, platform(t, 1))
+	r.play(run{truth: withSlow(t, "gt1"), seconds: 70, events: step(4), read: wrong("", 30.25, 30.35, 51)})
+	if !slices.Equal(r.named(), []string{"gt1"}) {
+		t.Error(r.only().Summary)
+	}
+}
+
+func TestEndlessTriggersKeepTheTapeShort(t *testing.T) {
+	r := newRig(t, platform(t, 1))
+	for second := range 1200 {
+		at := start.Add(time.Duration(second) * time.Second)
+		r.Cycle(control.Status{Time: at, CycleS: 1, FrequencyHz: site.Reading{Value: 50 + 0.2*float64(second/10%2), Quality: site.Good, Time: at}})
+		r.Event(control.Event{Time: at, Kind: control.EventState})
+	}
+	last := r.records[len(r.records)-1]
+	if n := len(r.tape.statuses); n > 140 || last.StartS != -15 || last.Events[len(last.Events)-1].AtS < 85 {
+		t.Errorf("%d statuses are kept, and the last record begins at %g s with %d events", n, last.StartS, len(last.Events))
+	}
+}
+
 func TestATripIsTheCauseAndTheLostUnitIsNotBlamed(t *testing.T) {
 	s := platform(t, 1)
 	r := newRig(t, s)

@@ -107,6 +107,8 @@ type run struct {
 	seed    uint64
 	// slow leaves out the readings between the loop's polls.
 	slow bool
+	// read makes a fast reading of a unit's true value, or of the frequency for "".
+	read func(unit string, atS, value float64) float64
 }
 
 // play measures with noise and wrong gains, and gives each device's values an age of their own. It returns the true nadir.
@@ -128,6 +130,9 @@ func (r *rig) play(p run) (nadirHz float64) {
 	for i := range units {
 		scanAt[i], gain[i] = random.IntN(ticksPerRead), 1+0.01*(2*random.Float64()-1)
 	}
+	if p.read == nil {
+		p.read = func(_ string, _, value float64) float64 { return value }
+	}
 	var hz float64
 	nadirHz = math.Inf(1)
 	for n := 1; n <= p.seconds*int(time.Second/tick); n++ {
@@ -145,9 +150,9 @@ func (r *rig) play(p run) (nadirHz float64) {
 		}
 		if n%ticksPerRead == 0 && !p.slow {
 			r.mu.Lock()
-			r.tape.fast(r.site.Meter.Name, site.PointFrequencyHz, good(hz))
+			r.tape.fast(r.site.Meter.Name, site.PointFrequencyHz, good(p.read("", now.Sub(start).Seconds(), hz)))
 			for i, u := range units {
-				r.tape.fast(u.Name, site.PointPowerMW, good(powerMW[i]))
+				r.tape.fast(u.Name, site.PointPowerMW, good(p.read(u.Name, now.Sub(start).Seconds(), powerMW[i])))
 			}
 			r.mu.Unlock()
 		}

@@ -111,13 +111,20 @@ func (t *tape) cycle(s control.Status) {
 	}
 	// The loop's values stand in where there are no faster ones. Its frequency may be another device's, with another offset.
 	gap := site.Seconds(min(s.CycleS/2, 2/t.Config.RateHz))
-	t.addFrequency(s.FrequencyHz, gap)
+	// A point with max_age_s bears its device's time, which must not get ahead of the fast readings and shut them out.
+	polled := func(r site.Reading, device string) site.Reading {
+		if t.Fast[device] != nil && r.Time.After(s.Time) {
+			r.Time = s.Time
+		}
+		return r
+	}
+	t.addFrequency(polled(s.FrequencyHz, t.frequencySource), gap)
 	for i, unit := range t.units {
 		is, was := unitOf(&s, unit.Name), unitOf(t.latest(), unit.Name)
 		if is == nil {
 			continue
 		}
-		t.power[i].add(is.Points[site.PointPowerMW], gap)
+		t.power[i].add(polled(is.Points[site.PointPowerMW], unit.Name), gap)
 		if was != nil && unit.Kind == site.KindGenerator && is.State == site.StateFailed && (was.State == site.StateOnline || was.State == site.StateStopping) {
 			t.trigger(s.Time, disturbance.Trip, unit.Name+" tripped")
 		}
@@ -127,9 +134,11 @@ func (t *tape) cycle(s control.Status) {
 	if t.open != nil && !s.Time.Before(t.open.until) {
 		t.flush()
 	}
-	if t.open == nil {
-		t.forget(s.Time.Add(-site.Seconds(t.Config.BeforeS + 2*s.CycleS)))
+	earliestTrigger := s.Time
+	if t.open != nil {
+		earliestTrigger = t.open.at
 	}
+	t.forget(earliestTrigger.Add(-site.Seconds(t.Config.BeforeS + 2*s.CycleS)))
 }
 
 func (t *tape) forget(before time.Time) {
