@@ -18,6 +18,7 @@ import (
 	"nadir/internal/serve/field"
 	"nadir/internal/serve/history"
 	"nadir/internal/serve/journal"
+	"nadir/internal/serve/orders"
 	"nadir/internal/serve/recorder"
 	"nadir/internal/serve/telemetry"
 	"nadir/internal/serve/web"
@@ -64,6 +65,8 @@ type Gateway struct {
 	meter     *history.Meter
 	recorder  *recorder.Recorder
 	dashboard *web.Server
+	// follower is nil unless orders can come after the loop has started.
+	follower *orders.Follower
 	// loop lets services that start before the control loop reach it.
 	loop        atomic.Pointer[control.Gateway]
 	opened      chan struct{}
@@ -102,11 +105,12 @@ func Open(cfg *config.File, opt Options) (_ *Gateway, err error) {
 		g.startRecorder(store, &loop)
 	}
 	g.keepHistory(store, &loop)
-	// A simulation must not exchange orders with the plant's other gateway.
-	if cfg.Standby != nil && store != nil && opt.Clock == nil {
+	if g.paired() {
 		if err := g.joinStandby(store, &loop); err != nil {
 			return nil, err
 		}
+	} else if store != nil && store.Checking() != nil {
+		g.awaitCheck(store, &loop)
 	}
 	if opt.Publish {
 		if err := g.publish(store, &loop); err != nil {
@@ -118,6 +122,14 @@ func Open(cfg *config.File, opt Options) (_ *Gateway, err error) {
 	}
 	g.loop.Store(g.Gateway)
 	return g, nil
+}
+
+// paired is false in a simulation, which must not exchange orders with the plant's other gateway.
+func (g *Gateway) paired() bool { return g.cfg.Standby != nil && g.opt.Journal && g.opt.Clock == nil }
+
+// Perform carries out an operator's action, as the dashboard does.
+func (g *Gateway) Perform(ctx context.Context, a control.Action) (control.Action, error) {
+	return operated{lateLoop{g}}.Perform(ctx, a)
 }
 
 func (g *Gateway) openDevices(cfg *config.File) (*field.Set, error) {

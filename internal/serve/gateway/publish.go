@@ -12,6 +12,7 @@ import (
 	"nadir/internal/serve/history"
 	"nadir/internal/serve/journal"
 	"nadir/internal/serve/metrics"
+	"nadir/internal/serve/orders"
 	"nadir/internal/serve/standby"
 	"nadir/internal/serve/telemetry"
 	"nadir/internal/serve/web"
@@ -61,7 +62,7 @@ func (g *Gateway) startDashboard(store *journal.Store, loop *control.Options) (e
 	m := metrics.New()
 	m.Watch(store, g.MQTT, g.meter)
 	options := web.Options{
-		Gateway: lateLoop{g}, Site: g.meter.Site, Metrics: m.Handler(), Ready: m.Ready, Healthy: m.Healthy,
+		Gateway: operated{lateLoop{g}}, Site: g.meter.Site, Metrics: m.Handler(), Ready: m.Ready, Healthy: m.Healthy,
 		Disturbances: g.opt.Disturbances, Dir: g.cfg.Dir, Log: g.opt.Log, Console: g.opt.Console,
 		// A simulation is there to be looked at, but a real plant must be watched with or without a dashboard.
 		KeepTrying: g.opt.Clock == nil && !g.opt.WebOptional,
@@ -94,9 +95,17 @@ func (g *Gateway) joinStandby(store *journal.Store, loop *control.Options) error
 	if !loop.ForceMode {
 		loop.Mode = control.Observe
 	}
-	g.closers = append(g.closers, link)
-	loop.Observers, loop.Checks["standby"] = append(loop.Observers, link), link.Health
+	g.follower, g.closers = link.Follower, append(g.closers, link)
+	loop.Observers, loop.Checks["standby"] = append(loop.Observers, link, link.Follower), link.Health
 	return nil
+}
+
+// awaitCheck ends the observe mode in which the loop begins while the journal is being checked.
+func (g *Gateway) awaitCheck(store *journal.Store, loop *control.Options) {
+	g.follower = orders.Follow(orders.FollowerOptions{
+		Loop: lateLoop{g}, Book: store.Orders(), Mode: cmp.Or(loop.Mode, control.Observe), Via: "journal check", Until: store.Checking(),
+	})
+	g.closers, loop.Observers = append(g.closers, g.follower), append(loop.Observers, g.follower)
 }
 
 // republish passes on the parts of a site file that take effect on a reload.
@@ -125,6 +134,16 @@ func (l lateLoop) Perform(ctx context.Context, a control.Action) (control.Action
 		return loop.Perform(ctx, a)
 	}
 	return a, errNotReady
+}
+
+// operated is the loop as an operator reaches it.
+type operated struct{ lateLoop }
+
+func (o operated) Perform(ctx context.Context, a control.Action) (control.Action, error) {
+	if o.g.follower != nil {
+		return o.g.follower.Perform(ctx, a)
+	}
+	return o.lateLoop.Perform(ctx, a)
 }
 
 // offerPatience is how long an outside forecast waits for the loop's verdict.

@@ -13,9 +13,11 @@ import (
 
 // startRecorder adds the disturbance recorder to the loop.
 func (g *Gateway) startRecorder(store *journal.Store, loop *control.Options) {
-	g.recorder = recorder.Start(g.recorderSetup(g.cfg, g.devices), recorder.Options{
-		Keep: store.AddRecord, Describe: journal.Describe, FindingsFile: store.Path() + ".findings", Log: g.opt.Log,
-	})
+	options := recorder.Options{Keep: store.AddRecord, Describe: journal.Describe, FindingsFile: store.Path() + ".findings", Log: g.opt.Log}
+	if g.paired() {
+		options.Shared = store.Orders()
+	}
+	g.recorder = recorder.Start(g.recorderSetup(g.cfg, g.devices), options)
 	loop.Observers, loop.Recorder, loop.Checks["recorder"] = append(loop.Observers, g.recorder), g.recorder.Findings, g.recorder.Health
 }
 

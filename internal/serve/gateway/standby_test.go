@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -143,4 +144,24 @@ func TestAStandbyThatCannotKnowTheOrdersObserves(t *testing.T) {
 	p.order(first, setMode(control.Advise))
 	p.cut.Store(false)
 	eventually(t, "it learns what it has missed", func() bool { return second.Status().Mode == control.Advise })
+}
+
+func TestTheStandbyKnowsAMismatchThatItDidNotSee(t *testing.T) {
+	p := newPair(t)
+	const alarmID = "model_mismatch:gt1"
+	g := p.plant.cfg.Generators[0]
+	figures := fmt.Sprintln(g.Name, g.RatedMW, g.InertiaS, g.LagS, g.DelayS, g.DeadBandHz, g.RateMWPerS, g.Isochronous, g.FuelCurve.MaxMW(), 0, 0, 0, 0, 0)
+	stored := fmt.Sprintf(`{"version": 1, "findings": [{"unit": "gt1", "message": "slow", "optimism": 0.2, "figures": %q}]}`, figures)
+	must(t, os.WriteFile(filepath.Join(p.dirs[0], "journal.db.findings"), []byte(stored), 0o600))
+	first, _ := p.start(0, "s")
+	second, _ := p.start(1, "s")
+	eventually(t, "the standby is ready", func() bool { return second.Status().Mode == control.Control })
+	if s := second.Status(); !hasAlarm(s, "model_mismatch") {
+		t.Fatalf("it left observe mode with the alarms %+v", s.Alarms)
+	}
+	p.order(second, control.Action{Kind: control.ActionReset, AlarmID: alarmID})
+	eventually(t, "one dismissal does for both", func() bool {
+		_, err := os.Stat(filepath.Join(p.dirs[0], "journal.db.findings"))
+		return os.IsNotExist(err) && !hasAlarm(first.Status(), "model_mismatch") && !hasAlarm(second.Status(), "model_mismatch")
+	})
 }

@@ -17,7 +17,7 @@ import (
 
 func mustOpenStore(t testing.TB, c Config) *Store {
 	t.Helper()
-	s, err := openGatewayStore(c, patient())
+	s, err := openGatewayStore(c, patient(), inspect)
 	must(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s

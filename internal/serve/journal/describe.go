@@ -110,7 +110,7 @@ func describeAlarm(a *control.Alarm) string {
 func describeAction(a *control.Action) string {
 	what := string(a.Kind)
 	switch n := a.Announcement; {
-	case a.Kind == control.ActionAcknowledge:
+	case a.AlarmID != "":
 		what += " " + a.AlarmID
 	case a.Kind == control.ActionSetMode:
 		what += " " + string(a.Mode)

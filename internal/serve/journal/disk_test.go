@@ -262,3 +262,24 @@ func TestDeletedJournalIsBegunAgain(t *testing.T) {
 		t.Errorf("the new file begins with %+v", after[0])
 	}
 }
+
+func TestABacklogOnASlowDiskHoldsACycleOnlyForItsBudget(t *testing.T) {
+	l := patient()
+	l.wait, l.cycleBudget = 20*time.Millisecond, 20*time.Millisecond
+	g := newGate(t)
+	j := openWith(t, Config{Path: tempPath(t)}, l, g.connect)
+	g.shut()
+	defer g.open()
+	for id := range int64(paceRows) {
+		j.Event(outcome(epoch, setpoint(id)))
+	}
+	// An event that waited now would not return within the test's patience.
+	j.Event(outcome(epoch, setpoint(paceRows)))
+	j.limits.wait = time.Hour
+	var returned atomic.Bool
+	go func() {
+		j.Event(outcome(epoch, setpoint(paceRows+1)))
+		returned.Store(true)
+	}()
+	eventually(t, "the cycle's next event has been queued", returned.Load)
+}

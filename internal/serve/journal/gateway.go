@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"sync"
 	"time"
 
@@ -24,6 +23,7 @@ type Store struct {
 	// background is the saving of the orders and the check of the file.
 	background sync.WaitGroup
 	cancel     context.CancelFunc
+	checking   chan struct{}
 
 	faults              sync.Mutex
 	unsaved, quarantine error
@@ -33,9 +33,9 @@ type Store struct {
 // only errors are a bad Config and another site's journal. A damaged file is set
 // aside and salvaged, and any other trouble shows in Health while the journal keeps trying.
 // The caller must be the only gateway on the file.
-func OpenStore(c Config) (*Store, error) { return openGatewayStore(c, defaultLimits()) }
+func OpenStore(c Config) (*Store, error) { return openGatewayStore(c, defaultLimits(), inspect) }
 
-func openGatewayStore(c Config, l limits) (*Store, error) {
+func openGatewayStore(c Config, l limits, inspect func(ctx context.Context, path string) error) (*Store, error) {
 	if err := c.Validate(); err != nil {
 		return nil, err
 	}
@@ -51,13 +51,15 @@ func openGatewayStore(c Config, l limits) (*Store, error) {
 	})
 	select {
 	case <-checked:
-	case <-time.After(l.patience / 2):
+	case <-time.After(l.check):
 	}
 	err := s.start(&writer{connect: openStore, gateway: true})
 	if errors.Is(err, errOtherOwner) {
 		return nil, errors.Join(s.named(err), s.Close())
 	}
-	s.recall(err)
+	if s.recall(err, checked); s.checking != nil {
+		s.background.Go(func() { s.recallLate(ctx, checked) })
+	}
 	s.save()
 	s.lookForQuarantine()
 	s.background.Go(func() { s.keep(ctx) })
@@ -65,48 +67,6 @@ func openGatewayStore(c Config, l limits) (*Store, error) {
 }
 
 func (s *Store) ordersPath() string { return s.Path() + ".orders" }
-
-// recall finds the standing orders in their own file and in the journal. The
-// journal alone will do only if there is no such file, and it has never been found damaged.
-func (s *Store) recall(openErr error) {
-	saved, err := orders.Load(s.ordersPath())
-	if err == nil && saved.Owner != OwnerOf(s.config).String() {
-		saved, err = orders.File{}, fs.ErrNotExist
-	}
-	records, readErr := s.replay()
-	if err != nil {
-		s.book.Adopt(records)
-	}
-	s.book.Merge(saved.Orders)
-	s.mu.Lock()
-	damage := s.damage
-	s.mu.Unlock()
-	switch {
-	case err == nil:
-		s.book.MarkUnknown(saved.Unknown)
-	case !errors.Is(err, fs.ErrNotExist):
-		s.book.MarkUnknown(err.Error())
-	case damage != nil || len(quarantined(s.Path())) > 0:
-		s.book.MarkUnknown("the journal was damaged")
-	case openErr != nil && !passing(openErr):
-		s.book.MarkUnknown(s.named(openErr).Error())
-	case readErr != nil && !s.created:
-		s.book.MarkUnknown(readErr.Error())
-	}
-}
-
-// replay enters the journal's actions in the book, and returns its records of the units.
-func (s *Store) replay() ([]control.UnitRecord, error) {
-	return read(s.Journal, func(ctx context.Context, r *Reader) ([]control.UnitRecord, error) {
-		for e, err := range r.Entries(ctx, Filter{Kinds: []control.EventKind{control.EventAction}}) {
-			if err != nil {
-				return nil, err
-			}
-			s.book.Hear(e.Event)
-		}
-		return r.units()
-	})
-}
 
 // keep stores the orders after each change, and again after a failure.
 func (s *Store) keep(ctx context.Context) {

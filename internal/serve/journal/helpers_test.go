@@ -39,6 +39,7 @@ func must(t testing.TB, err error) {
 func patient() limits {
 	l := defaultLimits()
 	l.wait, l.cycleBudget, l.stall, l.patience = time.Minute, time.Hour, time.Minute, time.Minute
+	l.check = time.Minute
 	return l
 }
 

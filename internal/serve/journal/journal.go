@@ -33,12 +33,14 @@ type limits struct {
 	// wait is the longest that one call holds the control loop.
 	wait time.Duration
 	// Waits of more than a fifth of that count against cycleBudget, after which a
-	// cycle's remaining writes no longer wait for their record.
+	// cycle no longer waits for the disk.
 	cycleBudget time.Duration
 	// stall is how long the disk may make no progress before it counts as hung.
 	stall time.Duration
 	// patience bounds Open, Flush, Memory and Close, which are not on the loop.
 	patience time.Duration
+	// check is how long a gateway's start waits for the check of the file.
+	check time.Duration
 	// queueBytes bounds the queue. Writes and plans leave its last eighth to the
 	// small events that a restart depends on.
 	queueBytes int
@@ -47,7 +49,7 @@ type limits struct {
 func defaultLimits() limits {
 	return limits{
 		wait: 250 * time.Millisecond, cycleBudget: 250 * time.Millisecond,
-		stall: 3 * time.Second, patience: 10 * time.Second, queueBytes: 32 << 20,
+		stall: 3 * time.Second, patience: 10 * time.Second, check: 5 * time.Second, queueBytes: 32 << 20,
 	}
 }
 
@@ -170,8 +172,21 @@ func (j *Journal) enqueue(r row) {
 		signal(j.wake)
 	}
 	if len(j.queue) > paceRows && !j.stalled() {
-		j.await(j.committed+1, j.limits.wait)
+		j.awaitInBudget(j.committed + 1)
 	}
+}
+
+// awaitInBudget is await for the control loop. It reports false, at once, if the cycle has waited long enough.
+func (j *Journal) awaitInBudget(target int64) bool {
+	if j.pace.spent >= j.limits.cycleBudget {
+		return false
+	}
+	began := time.Now()
+	j.await(target, j.limits.wait)
+	if took := time.Since(began); took > j.limits.wait/5 {
+		j.pace.spent += took
+	}
+	return true
 }
 
 // Intend records a write as pending, and returns once that would survive the
@@ -187,12 +202,7 @@ func (j *Journal) Intend(at time.Time, w control.Write) {
 	signal(j.wake)
 	p, target := &j.pace, j.committed+int64(len(j.queue))
 	p.wrote = true
-	if !p.stuck && p.spent < j.limits.cycleBudget {
-		began := time.Now()
-		j.await(target, j.limits.wait)
-		if took := time.Since(began); took > j.limits.wait/5 {
-			p.spent += took
-		}
+	if !p.stuck && j.awaitInBudget(target) {
 		p.stuck = j.committed < target
 	}
 	p.late = p.late || j.committed < target
@@ -304,7 +314,7 @@ func (j *Journal) Memory(since time.Time) ([]control.UnitRecord, []site.Sample, 
 	// Both fail on a full disk, which shows in Health and does not prevent reading.
 	_ = j.Flush()
 	_ = j.call(ctx, func(s *store) error { return s.transact(s.settle) })
-	units, err := read(j, func(_ context.Context, r *Reader) ([]control.UnitRecord, error) { return r.units() })
+	units, err := read(j, unitRecords)
 	if err != nil {
 		return nil, nil, err
 	}

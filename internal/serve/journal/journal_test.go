@@ -2,6 +2,7 @@ package journal
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -41,6 +43,51 @@ func TestMemorySurvivesARestart(t *testing.T) {
 	wantSamples := []site.Sample{{Time: at(900), LoadMW: 32, WindMW: nan}, {Time: at(1800), LoadMW: nan, WindMW: nan}}
 	if diff := cmp.Diff(wantSamples, samples, cmpopts.EquateNaNs()); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestSolarSamplesAreKeptFromWhenTheSiteHasSolar(t *testing.T) {
+	c, nan := Config{Path: tempPath(t)}, math.NaN()
+	j := mustOpen(t, c)
+	for i, solarMW := range []*float64{nil, new(0.25), &nan, new(0.0)} {
+		e := sampleEvent(at(900*i), 30)
+		e.Sample.WindMW, e.Sample.SolarMW = new(2.0), solarMW
+		j.Event(e)
+	}
+	must(t, j.Close())
+
+	_, samples, err := mustOpen(t, c).Memory(time.Time{})
+	must(t, err)
+	var solarMW []float64
+	for _, s := range samples {
+		solarMW = append(solarMW, s.SolarMW)
+	}
+	if diff := cmp.Diff([]float64{0, 0.25, nan, 0}, solarMW, cmpopts.EquateNaNs()); diff != "" {
+		t.Error(diff)
+	}
+	r, err := OpenReader(c.Path)
+	must(t, err)
+	defer r.Close()
+	for until, want := range map[time.Time]string{
+		at(900):  "time,load_mw,wind_mw\n2024-03-01T00:00:00Z,30,2\n",
+		at(2700): "time,load_mw,wind_mw,solar_mw\n2024-03-01T00:00:00Z,30,2,\n2024-03-01T00:15:00Z,30,2,0.25\n2024-03-01T00:30:00Z,30,2,\n",
+	} {
+		var text strings.Builder
+		history, err := r.History(time.Time{}, until)
+		must(t, errors.Join(err, history.WriteCSV(&text)))
+		if text.String() != want {
+			t.Errorf("until %s: %s", until, &text)
+		}
+	}
+	if _, text := Describe(entries(t, c.Path, Filter{})[1].Event); text != "sample: load 30 MW, wind 2 MW, solar 0.25 MW" {
+		t.Error(text)
+	}
+}
+
+func TestAResetSaysWhichAlarmItEnds(t *testing.T) {
+	reset := control.Action{Kind: control.ActionReset, AlarmID: "model_mismatch:gt1", By: "desk"}
+	if _, text := Describe(control.Event{Kind: control.EventAction, Action: &reset}); text != "action: reset model_mismatch:gt1, by desk" {
+		t.Error(text)
 	}
 }
 

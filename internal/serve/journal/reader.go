@@ -221,7 +221,9 @@ func (r *Reader) Problem(ctx context.Context, id int64) (json.RawMessage, error)
 	return problem, named(r.path, err)
 }
 
-func (r *Reader) units() ([]control.UnitRecord, error) { return bodies[control.UnitRecord](r, "units") }
+func unitRecords(_ context.Context, r *Reader) ([]control.UnitRecord, error) {
+	return bodies[control.UnitRecord](r, "units")
+}
 
 func (r *Reader) alarms() ([]control.Alarm, error) { return bodies[control.Alarm](r, "alarms") }
 
@@ -241,19 +243,29 @@ func read[T any](j *Journal, query func(context.Context, *Reader) (T, error)) (T
 	var value, none T
 	done := make(chan error, 1)
 	go func() {
-		r, err := OpenReader(j.config.Path)
-		if err == nil {
-			if _, err = r.OwnerFor(OwnerOf(j.config)); err == nil {
-				value, err = query(ctx, r)
-			}
-			r.Close()
-		}
+		var err error
+		value, err = readUntil(ctx, j, query)
 		done <- err
 	}()
 	select {
 	case err := <-done:
-		return value, err
+		if err == nil || ctx.Err() == nil {
+			return value, err
+		}
 	case <-ctx.Done():
-		return none, j.named(errHung)
 	}
+	return none, j.named(errHung)
+}
+
+// readUntil runs a query on a connection of its own, for as long as it takes.
+func readUntil[T any](ctx context.Context, j *Journal, query func(context.Context, *Reader) (T, error)) (none T, err error) {
+	r, err := OpenReader(j.config.Path)
+	if err != nil {
+		return none, err
+	}
+	defer r.Close()
+	if _, err := r.OwnerFor(OwnerOf(j.config)); err != nil {
+		return none, err
+	}
+	return query(ctx, r)
 }

@@ -53,9 +53,9 @@ type pruning struct {
 	from int64
 }
 
-// lastModeChoice is never deleted, since a gateway that restarts goes by it.
+// lastModeChoice is never deleted, since a gateway that restarts goes by it. An action that only repeats an order is no choice.
 const lastModeChoice = `SELECT max(id) FROM events WHERE kind <> 'write' AND kind = 'action'
-	AND body ->> 'kind' = 'set_mode' AND body ->> 'refused' IS NULL`
+	AND body ->> 'kind' = 'set_mode' AND body ->> 'refused' IS NULL AND body ->> 'by' NOT LIKE '% (via: %'`
 
 // prune deletes a bounded share of what is past its retention, and reports
 // whether that was the last.

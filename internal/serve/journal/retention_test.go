@@ -120,6 +120,7 @@ func TestTheLastChoiceOfModeOutlivesRetention(t *testing.T) {
 		chosen,
 		{Kind: control.ActionSetMode, Mode: "auto", By: "c", Refused: "no such mode"},
 		{Kind: control.ActionAcknowledge, AlarmID: "risk", By: "d"},
+		{Kind: control.ActionSetMode, Mode: control.Observe, By: "b (via: standby link)"},
 	} {
 		j.Event(control.Event{Time: epoch, Kind: control.EventAction, Action: &a})
 	}

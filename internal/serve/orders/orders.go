@@ -1,7 +1,7 @@
 // Package orders keeps the operators' standing orders: the mode, each
-// generator's duty and lockout, and the announced load steps. They must outlive
-// a damaged journal, and a standby gateway must know them, so they have a small
-// file of their own and can be merged with another gateway's.
+// generator's duty and lockout, the announced load steps and, in a pair, the mismatches
+// of the model. They must outlive a damaged journal, and a standby gateway must know
+// them, so they have a small file of their own and can be merged with another gateway's.
 package orders
 
 import (
@@ -17,21 +17,32 @@ import (
 	"nadir/site"
 )
 
-// The kinds of order that follow from a generator's state and not from an action.
+// The kinds of order that follow from what the plant has done and not from an action.
 const (
-	lockOut control.ActionKind = "lock_out"
-	release control.ActionKind = "release"
+	lockOut  control.ActionKind = "lock_out"
+	release  control.ActionKind = "release"
+	mismatch control.ActionKind = "mismatch"
 )
 
-// Relayed ends the user's name in an action that repeats an order, or holds
+// viaMark follows the user's name in an action that repeats an order, or holds
 // back for want of one. Such an action is no new order. A user's own name has no colon.
-const Relayed = " (via: standby link)"
+const viaMark = " (via: "
+
+// IsGiven reports whether an event is an action that was accepted, and was asked for on this gateway.
+func IsGiven(e control.Event) bool {
+	return e.Action != nil && e.Action.Refused == "" && !strings.Contains(e.Action.By, viaMark)
+}
+
+// Unchecked is why the orders are unknown while they come from a journal that is not yet known to be sound.
+const Unchecked = "it was still being checked at the start; if it proves sound, the gateway sets the mode by itself"
 
 // Order is the last word on one subject.
 type Order struct {
 	// Time is later than that of every order that its gateway knew of, even if a clock is wrong.
 	Time time.Time `json:"time"`
 	control.Action
+	// Finding is set in an order of the kind mismatch, whose subject is its alarm's ID.
+	Finding *Finding `json:"finding,omitempty"`
 }
 
 // Set holds orders by subject.
@@ -123,9 +134,36 @@ func (b *Book) MarkUnknown(why string) {
 	b.signal()
 }
 
-func (b *Book) signal() {
+// Complete ends the state Unchecked, now that all of the journal has been read, or has been found wanting for a reason.
+// What the book has heard meanwhile is the later word. The loop has yet to give an announcement among these its ID.
+func (b *Book) Complete(journalled Set, unknown string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for key, o := range journalled {
+		if _, known := b.orders[key]; !known {
+			b.orders[key] = o.withID(0)
+		}
+	}
+	if b.unknown == Unchecked {
+		b.unknown = unknown
+	}
+	b.signal()
+}
+
+// withID returns the order with another ID for its announcement, if it has one.
+func (o Order) withID(id int64) Order {
+	if o.Announcement != nil {
+		o.Announcement = new(*o.Announcement)
+		o.Announcement.ID = id
+	}
+	return o
+}
+
+func (b *Book) signal() { signal(b.changed) }
+
+func signal(c chan<- struct{}) {
 	select {
-	case b.changed <- struct{}{}:
+	case c <- struct{}{}:
 	default:
 	}
 }
@@ -150,7 +188,7 @@ func (b *Book) Adopt(records []control.UnitRecord) {
 			b.orders[dutyKey(r.Name)] = duty
 		}
 		if r.State == site.StateFailed {
-			b.orders[lockoutKey(r.Name)] = Order{r.Since, control.Action{Kind: lockOut, By: "gateway", Unit: r.Name}}
+			b.orders[lockoutKey(r.Name)] = Order{Time: r.Since, Action: control.Action{Kind: lockOut, By: "gateway", Unit: r.Name}}
 		}
 	}
 }
@@ -165,7 +203,7 @@ func (b *Book) Hear(e control.Event) (changed bool) {
 	switch {
 	case e.Unit != nil:
 		changed = b.hearUnit(e.Time, *e.Unit)
-	case strings.HasSuffix(e.Action.By, Relayed):
+	case !IsGiven(e):
 		changed = b.hearRelayed(*e.Action)
 	default:
 		changed = b.hearAction(e.Time, *e.Action)
@@ -205,6 +243,8 @@ func (b *Book) hearAction(at time.Time, a control.Action) bool {
 	case a.Kind == control.ActionAnnounce && a.Announcement != nil:
 		a.Announcement = new(*a.Announcement)
 		b.give("announcement "+strconv.FormatInt(a.Announcement.ID, 10), at, a)
+	case a.Kind == control.ActionReset && a.Unit == "" && b.orders[a.AlarmID].Finding != nil:
+		b.give(a.AlarmID, at, a)
 	case a.Kind == control.ActionWithdraw:
 		for key, o := range b.orders {
 			if o.Announcement != nil && o.Announcement.ID == a.AnnouncementID {
@@ -242,7 +282,7 @@ func (b *Book) give(key string, at time.Time, a control.Action) {
 			at = o.Time.Add(time.Nanosecond)
 		}
 	}
-	b.orders[key] = Order{at.UTC(), a}
+	b.orders[key] = Order{Time: at.UTC(), Action: a}
 }
 
 // Merge takes those of another record's orders that are later than the book's own.
@@ -265,23 +305,20 @@ func (b *Book) merge(other Set, foreign bool) {
 		if known && !supersedes(o, own) || (o.Kind == control.ActionAnnounce || o.Kind == control.ActionWithdraw) != (o.Announcement != nil) {
 			continue
 		}
-		if foreign && o.Announcement != nil {
-			o.Announcement = new(*o.Announcement)
-			if o.Announcement.ID = 0; own.Announcement != nil {
-				o.Announcement.ID = own.Announcement.ID
-			}
+		if foreign {
+			o = o.withID(cmp.Or(own.Announcement, &control.Announcement{}).ID)
 		}
 		b.orders[key] = o
 		b.signal()
 	}
 }
 
-// supersedes settles a tie in the same way on both gateways, and towards observe and unavailable.
+// supersedes settles a tie in the same way on both gateways, and towards observe, unavailable and a mismatch.
 func supersedes(a, b Order) bool {
-	return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(Caution(a.Mode), Caution(b.Mode)), cmp.Compare(a.Duty, b.Duty), cmp.Compare(b.Kind, a.Kind)) > 0
+	return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(caution(a.Mode), caution(b.Mode)), cmp.Compare(a.Duty, b.Duty), cmp.Compare(b.Kind, a.Kind)) > 0
 }
 
-// Caution is higher for a mode that writes less.
-func Caution(m control.Mode) int {
+// caution is higher for a mode that writes less.
+func caution(m control.Mode) int {
 	return slices.Index([]control.Mode{control.Control, control.Advise, control.Observe}, m)
 }

@@ -10,6 +10,7 @@ import (
 	"nadir/control"
 	"nadir/internal/files/safefile"
 	"nadir/internal/serve/disturbance"
+	"nadir/internal/serve/orders"
 	"nadir/site"
 )
 
@@ -19,12 +20,7 @@ const (
 	unknownOptimism = 0.25
 )
 
-// finding is a mismatch that stands until it is dismissed, or until the figures that it is about change.
-type finding struct {
-	control.Mismatch
-	// Figures is "" if they are not known.
-	Figures string `json:"figures"`
-}
+type finding = orders.Finding
 
 // findings has at most one for each unit.
 type findings []finding
@@ -59,7 +55,7 @@ func figuresOf(s site.Site, unit string) (text string) {
 func findingsOf(s site.Site, r *disturbance.Record) (found findings) {
 	add := func(unit, what string) {
 		message := fmt.Sprintf("%s in the event of %s UTC, so %.0f %% less is called secure", what, r.Time.Format(time.DateTime), 100*r.Check.Optimism)
-		found = append(found, finding{control.Mismatch{Unit: unit, Message: message, Optimism: r.Check.Optimism}, figuresOf(s, unit)})
+		found = append(found, finding{Mismatch: control.Mismatch{Unit: unit, Message: message, Optimism: r.Check.Optimism}, Figures: figuresOf(s, unit)})
 	}
 	for _, u := range r.Check.Responses {
 		if u.Short {
@@ -72,13 +68,17 @@ func findingsOf(s site.Site, r *disturbance.Record) (found findings) {
 	return found
 }
 
-// add keeps the worse of two findings about one unit.
-func (fs *findings) add(f finding) {
-	if i := slices.IndexFunc(*fs, func(old finding) bool { return old.Unit == f.Unit }); i < 0 {
+// add keeps the worse of two findings about one unit, and reports whether that is the new one.
+func (fs *findings) add(f finding) bool {
+	switch i := slices.IndexFunc(*fs, func(old finding) bool { return old.Unit == f.Unit }); {
+	case i < 0:
 		*fs = append(*fs, f)
-	} else if f.Optimism > (*fs)[i].Optimism {
+	case f.Optimism > (*fs)[i].Optimism:
 		(*fs)[i] = f
+	default:
+		return false
 	}
+	return true
 }
 
 func (fs *findings) remove(ends func(finding) bool) (ended findings) {

@@ -12,12 +12,14 @@ import (
 	"errors"
 	"log/slog"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
 	"nadir/control"
 	"nadir/internal/serve/disturbance"
 	"nadir/internal/serve/modelcheck"
+	"nadir/internal/serve/orders"
 	"nadir/internal/serve/recorder/recorderconfig"
 	"nadir/site"
 )
@@ -38,7 +40,9 @@ type Options struct {
 	Describe func(control.Event) (unit, text string)
 	// FindingsFile is where the standing findings are kept across a restart.
 	FindingsFile string
-	Log          *slog.Logger
+	// Shared, if set, takes the findings to the other gateway of a pair, and brings that one's.
+	Shared *orders.Book
+	Log    *slog.Logger
 }
 
 // Setup is the part that a reload may change.
@@ -74,6 +78,14 @@ func Start(setup Setup, opt Options) *Recorder {
 		stopReading: func() {}, findings: loadFindings(opt.FindingsFile),
 	}
 	r.Configure(setup)
+	if opt.Shared != nil {
+		shared := opt.Shared.Findings()
+		for _, f := range r.findings {
+			if !slices.ContainsFunc(shared, func(s finding) bool { return s.Unit == f.Unit }) {
+				opt.Shared.Report(time.Now(), f)
+			}
+		}
+	}
 	go r.work()
 	return r
 }
@@ -114,11 +126,21 @@ func (r *Recorder) submit(c *capture) {
 func (r *Recorder) settle(why string, ends func(finding) bool) {
 	for _, f := range r.findings.remove(ends) {
 		r.opt.Log.Info("a mismatch of the model is settled", "id", f.AlarmID(), "why", why)
-		select {
-		case r.changed <- struct{}{}:
-		default:
-		}
+		r.saveSoon()
 	}
+}
+
+func (r *Recorder) saveSoon() {
+	select {
+	case r.changed <- struct{}{}:
+	default:
+	}
+}
+
+// adopt takes a finding unless it is about other figures than the site file has now, and reports whether it is news.
+// The caller holds the mutex.
+func (r *Recorder) adopt(f finding) bool {
+	return f.Figures != "" && f.Figures == figuresOf(r.tape.Site, f.Unit) && r.findings.add(f)
 }
 
 // Cycle takes the settings from a status, and the values that were not read faster.
@@ -144,6 +166,13 @@ func (r *Recorder) Findings() control.Findings {
 	defer r.mu.Unlock()
 	found := control.Findings{WorstHz: r.tape.worstHz, AddReserve: *r.tape.Config.AddReserve}
 	r.tape.worstHz = 0
+	if r.opt.Shared != nil {
+		for _, f := range r.opt.Shared.Findings() {
+			if r.adopt(f) {
+				r.saveSoon()
+			}
+		}
+	}
 	for _, f := range r.findings {
 		found.Mismatches = append(found.Mismatches, f.Mismatch)
 	}
@@ -195,9 +224,8 @@ func (r *Recorder) examine(c *capture) {
 	}
 	r.mu.Lock()
 	for _, f := range findingsOf(c.Site, record) {
-		// A reload may have brought new figures while the record was checked.
-		if f.Figures == figuresOf(r.tape.Site, f.Unit) {
-			r.findings.add(f)
+		if r.adopt(f) && r.opt.Shared != nil {
+			r.opt.Shared.Report(record.Time, f)
 		}
 	}
 	r.mu.Unlock()

@@ -14,6 +14,7 @@ import (
 	"nadir/hil"
 	"nadir/internal/files/yamlfile"
 	"nadir/internal/serve/disturbance"
+	"nadir/internal/serve/orders"
 	"nadir/internal/testkit/peer"
 	"nadir/site"
 )
@@ -251,6 +252,25 @@ func TestAFindingStandsUntilItIsSettled(t *testing.T) {
 	}
 	act(control.ActionReset, "model_mismatch")
 	want("after that is dismissed")
+}
+
+func TestASharedFindingCountsWhereTheFiguresAreTheSame(t *testing.T) {
+	book := orders.NewBook()
+	join := func(s site.Site) *rig {
+		r := newRig(t, s)
+		r.shared = book
+		r.restart(Setup{Site: s})
+		return r
+	}
+	finder, same, refitted := join(platform(t, 1)), join(platform(t, 1)), join(withSlow(t, "gt1"))
+	finder.play(run{truth: withSlow(t, "gt1"), seconds: 60, events: step(4)})
+	if !slices.Equal(same.named(), []string{"gt1"}) || len(refitted.named()) > 0 {
+		t.Errorf("with the same figures %q are named, and with new ones %q", same.named(), refitted.named())
+	}
+	same.shared = nil
+	if same.restart(Setup{Site: same.site}); len(same.named()) != 1 {
+		t.Error("the finding did not reach the other gateway's own file")
+	}
 }
 
 func TestOnlyTheDynamicPolicyAddsReserveUnasked(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"nadir/hil"
 	"nadir/internal/files/config"
 	"nadir/internal/serve/disturbance"
+	"nadir/internal/serve/orders"
 	"nadir/site"
 )
 
@@ -44,9 +45,10 @@ func platform(t *testing.T, slowness float64) site.Site {
 // rig is a recorder without a control loop. It is fed as the loop and its own readers would feed it.
 type rig struct {
 	*Recorder
-	t    *testing.T
-	site site.Site
-	file string
+	t      *testing.T
+	site   site.Site
+	file   string
+	shared *orders.Book
 
 	kept    sync.Mutex
 	records []*disturbance.Record
@@ -65,6 +67,7 @@ func (r *rig) restart(setup Setup) {
 	}
 	r.Recorder = Start(setup, Options{
 		FindingsFile: r.file,
+		Shared:       r.shared,
 		Describe:     func(e control.Event) (string, string) { return "", string(e.Kind) },
 		Keep: func(record *disturbance.Record) {
 			r.kept.Lock()

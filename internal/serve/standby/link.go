@@ -33,18 +33,12 @@ const (
 	maxAnswering    = 16
 )
 
-// Loop is the control loop that a Link keeps to the orders.
-type Loop interface {
-	Status() control.Status
-	Perform(context.Context, control.Action) (control.Action, error)
-}
-
 // Options connects a Link to its gateway.
 type Options struct {
 	Site string
 	// Dir is where the Config's relative path begins.
 	Dir    string
-	Loop   Loop
+	Loop   orders.Loop
 	Orders *orders.Book
 	// Mode is the one that the gateway was started with. The other gateway's operator cannot make it bolder than that.
 	Mode control.Mode
@@ -52,17 +46,19 @@ type Options struct {
 	Forced bool
 }
 
-// Link is a control.Observer. The loop should begin in observe mode, which the
-// link ends once it knows the orders.
+// Link is a control.Observer, and so is its Follower, which must come after it. The loop
+// should begin in observe mode, which the follower ends once the link has brought the orders.
 type Link struct {
+	Follower *orders.Follower
+
 	config  Config
 	options Options
 	secure  *tls.Config
 	// id tells a gateway that has been given its own address as the peer's.
-	id             string
-	cancel         context.CancelFunc
-	running        sync.WaitGroup
-	cycled, urgent chan struct{}
+	id      string
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+	urgent  chan struct{}
 
 	mu sync.Mutex
 	// contact is when the other gateway was last heard, by the wall clock.
@@ -93,11 +89,11 @@ func Start(c Config, o Options) (*Link, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	l := &Link{
 		config: c, options: o, secure: secure, id: rand.Text(), cancel: cancel, contact: time.Now(),
-		cycled: make(chan struct{}, 1), urgent: make(chan struct{}, 1), knowledge: newKnowledge(o),
+		urgent: make(chan struct{}, 1), knowledge: newKnowledge(o),
 	}
+	l.Follower = orders.Follow(orders.FollowerOptions{Loop: o.Loop, Book: o.Orders, Mode: o.Mode, Via: "standby link", Informed: l.informedNow})
 	l.running.Go(func() { l.repeat(ctx, nil, &l.listenErr, l.listen) })
 	l.running.Go(func() { l.repeat(ctx, l.urgent, &l.dialErr, l.dial) })
-	l.running.Go(func() { l.obey(ctx) })
 	return l, nil
 }
 
@@ -186,7 +182,7 @@ func (l *Link) Health() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if time.Since(l.contact) < downAfter {
-		return l.refusal
+		return l.Follower.Health()
 	}
 	effect := "what an operator orders here does not reach it"
 	if !l.knows() {
@@ -199,12 +195,5 @@ func (l *Link) Health() error {
 func (l *Link) Close() error {
 	l.cancel()
 	l.running.Wait()
-	return nil
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
+	return l.Follower.Close()
 }
