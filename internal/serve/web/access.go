@@ -39,8 +39,12 @@ func (s *Server) identify(w http.ResponseWriter, r *http.Request) (identity, boo
 	}
 	if token, ok := bearer(r); ok {
 		who, ok := s.accounts.resume(token)
-		if !ok {
+		switch {
+		case ok:
+		case isToken(token):
 			refuse(w, http.StatusUnauthorized, "the session has ended; sign in again")
+		default: // as when a script passes on the null that it took from a refused sign-in
+			refuse(w, http.StatusUnauthorized, "what follows Bearer is not a token; see whether POST /api/v1/session gave one")
 		}
 		return who, ok
 	}
@@ -55,7 +59,12 @@ const wrongPassword = "wrong name or password"
 
 func bearer(r *http.Request) (string, bool) {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	return token, strings.EqualFold(scheme, "Bearer")
+	return strings.TrimSpace(token), strings.EqualFold(scheme, "Bearer")
+}
+
+// isToken reports whether a text has the form of a token, which is that of rand.Text.
+func isToken(text string) bool {
+	return text != "" && strings.Trim(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567") == ""
 }
 
 // attempt checks a secret, within the rate of failures, and answers a refusal.
@@ -88,7 +97,9 @@ func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
 	}
 	check, refusal := func() (identity, bool) { return s.accounts.checkPassword(request.User, request.Password) }, wrongPassword
 	if request.Link != "" {
-		check, refusal = func() (identity, bool) { return s.accounts.useLink(request.Link) }, "this link has been used; open the newest one that the command printed"
+		// The link may be whole, or just its secret.
+		secret := strings.TrimSpace(request.Link[strings.LastIndex(request.Link, "=")+1:])
+		check, refusal = func() (identity, bool) { return s.accounts.useLink(secret) }, "this link has been used, or is not this gateway's; open the newest one that the command printed"
 	}
 	who, ok := s.attempt(w, r, check, refusal)
 	if !ok {

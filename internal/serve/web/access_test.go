@@ -76,6 +76,20 @@ func TestWithoutUsersOnlyALinkMakesAnOperator(t *testing.T) {
 	}
 }
 
+func TestAScriptIsToldWhatIsWrongWithItsLinkOrToken(t *testing.T) {
+	r := newRig(t, Config{}, Options{})
+	whole := `{"link": "` + r.URL() + "#link=" + r.link() + `\r\n"}`
+	operator := r.session(whole)
+	r.expect(401, "has been used", "POST /api/v1/session", whole)
+	token := strings.TrimPrefix(operator[1], "Bearer ")
+	for _, failedSignIn := range []string{"", "null", `"` + token + `"`} {
+		r.expect(401, "is not a token", postAction, setControl, "Authorization", "Bearer "+failedSignIn)
+	}
+	r.expect(200, "", postAction, setControl, "Authorization", "Bearer  "+token)
+	r.expect(204, "", "DELETE /api/v1/session", "", operator...)
+	r.expect(401, "has ended", postAction, setControl, operator...)
+}
+
 func TestRoles(t *testing.T) {
 	injected := make(chan struct{}, 9)
 	r := newRig(t, withUsers(t), Options{
