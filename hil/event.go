@@ -44,7 +44,7 @@ const maxEventS = 366 * 24 * 3600
 
 // Event is a disturbance or a fault.
 type Event struct {
-	// AtS is the time since the platform's start. One that has passed means now.
+	// AtS is the time since the start of the run. One that has passed means now.
 	AtS float64 `json:"at_s"`
 	// Kind says what happens.
 	Kind EventKind `json:"kind"`

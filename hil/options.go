@@ -41,11 +41,11 @@ type Options struct {
 // Physics selects what the model includes. The zero value is the detailed model
 // in which the optimizer verifies its plans, with under-frequency shedding.
 type Physics struct {
-	// Ideal takes away the lags and the power limits.
+	// Ideal selects the ideal swing model, which has no lags and no power limits.
 	Ideal bool `json:"ideal,omitempty"`
 	// LoadDamping is the load's change in percent for 1 % of frequency.
 	LoadDamping float64 `json:"load_damping,omitempty"`
-	// CommandDelayS is the time from a write to its effect.
+	// CommandDelayS is the time from a write to a simulated device until its effect.
 	CommandDelayS float64 `json:"command_delay_s,omitempty"`
 	// ReadBackDelayS is the time from a write until the device's registers show it.
 	ReadBackDelayS float64 `json:"read_back_delay_s,omitempty"`
@@ -61,6 +61,7 @@ type Physics struct {
 
 // ShedStage is one stage of under-frequency load shedding.
 type ShedStage struct {
+	// BelowHz is the frequency below which the stage starts to time.
 	BelowHz float64 `json:"below_hz"`
 	// AfterS is how long the frequency must stay below BelowHz.
 	AfterS float64 `json:"after_s"`
@@ -71,27 +72,28 @@ type ShedStage struct {
 // UnitOptions sets one unit's state at the start, and flaws of its response, which
 // take the place of those that the site file states.
 type UnitOptions struct {
-	// Online is for generators. If any states it, those that do not are off.
+	// Online is for generators. If any states it, those that do not are off. If none does, enough are online to carry the load.
 	Online *bool `json:"online,omitempty"`
-	// SetpointMW is the power at the start; for wind and solar, the cap. Online generators
-	// without one share the rest of the load.
+	// SetpointMW is the power at the start; for wind and solar, the cap. The running generators without one share the rest of the
+	// load.
 	SetpointMW *float64 `json:"setpoint_mw,omitempty"`
-	// DroopPct and InertiaS replace the fall-back settings until the heartbeat times out.
+	// DroopPct is the droop at the start, in place of the site's fall-back droop.
 	DroopPct *float64 `json:"droop_pct,omitempty"`
+	// InertiaS is a battery's virtual inertia at the start, in place of the site's fall-back inertia.
 	InertiaS *float64 `json:"inertia_s,omitempty"`
-	// NoDroop is site.NoDroop for files, which cannot state it as a number.
+	// NoDroop starts the unit with no droop, in place of DroopPct.
 	NoDroop bool `json:"no_droop,omitempty"`
-	// DeadBandHz is the deviation, either way, that the unit ignores.
+	// DeadBandHz is the deviation, either way, that the unit's simulated controller ignores.
 	DeadBandHz float64 `json:"dead_band_hz,omitempty"`
 	// ResponseMWPerS limits how fast the output moves; 0 is no limit.
 	ResponseMWPerS float64 `json:"response_mw_per_s,omitempty"`
-	// DelayS is the age of the frequency that the unit's controller sees.
+	// DelayS is the age of the frequency that the unit's simulated controller sees.
 	DelayS float64 `json:"delay_s,omitempty"`
-	// ReadBackDelayS takes the place of Physics.ReadBackDelayS for this device.
+	// ReadBackDelayS takes the place of the plant's read-back delay for this device.
 	ReadBackDelayS float64 `json:"read_back_delay_s,omitempty"`
 	// FixedDroop takes the droop point away: it can be neither read nor written.
 	FixedDroop bool `json:"fixed_droop,omitempty"`
-	// SOC takes the place of Options.SOC for this battery.
+	// SOC is this battery's state of charge at the start, in place of the one for all.
 	SOC *float64 `json:"soc,omitempty"`
 }
 

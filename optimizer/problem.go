@@ -25,7 +25,8 @@ type Problem struct {
 	StepMinutes float64       `json:"step_minutes"`
 	Limits      site.Limits   `json:"limits"`
 	Security    site.Security `json:"security"`
-	Prices      site.Prices   `json:"prices"`
+	// Prices weighs the terms of the cost, all in one currency.
+	Prices site.Prices `json:"prices"`
 	// TripMargin is the share by which a trip is taken to be larger than the
 	// unit's power, so that live settings near the plan's still hold it.
 	TripMargin float64 `json:"trip_margin,omitempty"`
@@ -49,18 +50,17 @@ type Problem struct {
 	LoadMW []float64 `json:"load_mw"`
 	// WindMW is the wind power that is available.
 	WindMW []float64 `json:"wind_mw"`
-	// SolarMW, if given, is the solar power that is available. A step's CurtailMW is of both together.
+	// SolarMW, if given, is the solar power that is available. A plan gives the curtailment of wind and solar together.
 	SolarMW []float64 `json:"solar_mw,omitempty"`
 	// FirmWindMW, if given, is the part of WindMW and SolarMW that cannot be curtailed.
 	FirmWindMW []float64 `json:"firm_wind_mw,omitempty"`
-	// DisturbanceMW is the step of the net load, either way, to be withstood.
+	// DisturbanceMW is the load step, either way, to be withstood.
 	DisturbanceMW []float64 `json:"disturbance_mw"`
-	// Disturbances, if given, take the place of DisturbanceMW under the dynamic policy.
+	// Disturbances, if given, takes the place of DisturbanceMW under the dynamic policy.
 	Disturbances []site.Disturbance `json:"disturbances,omitempty"`
-	// LaterMW, if given, lets the dynamic policy value a generator that still runs
-	// when the horizon ends. Row r has equally likely values of the most that the
-	// net load and its spinning reserve come to from now until 2^r steps past the horizon,
-	// each less the last step's net load.
+	// LaterMW, if given, lets the dynamic policy value a generator that still runs when the horizon ends. Row r looks 2^r
+	// intervals past the horizon. It lists equally likely values for the peak, from now until then, of the net load plus its
+	// spinning reserve, each less the last interval's net load.
 	LaterMW [][]float64 `json:"later_mw,omitempty"`
 }
 
@@ -87,7 +87,7 @@ type Generator struct {
 	Isochronous bool `json:"isochronous,omitempty"`
 	// SuppliesHeat is as in a site file.
 	SuppliesHeat bool `json:"supplies_heat,omitempty"`
-	// FallbackDroopPct, if not 0, is what the dynamic policy's choice of droop must hold at least as much as.
+	// FallbackDroopPct, if not 0, is as in a site file. The dynamic policy chooses no droop that holds less.
 	FallbackDroopPct float64 `json:"fallback_droop_pct,omitempty"`
 	// StartS is the time from the start command to a closed breaker, which a battery may have to bridge. If it is 0,
 	// that is one interval.
@@ -105,14 +105,13 @@ type Generator struct {
 
 	// Online is its state before the first interval.
 	Online bool `json:"online"`
-	// Available false keeps the unit off, whatever else but Fixed says.
+	// Available, if false, keeps the unit off, unless Fixed is given. In a file it is true if left out.
 	Available bool `json:"available"`
-	// HoldSteps is how long the unit must stay as it is.
+	// HoldSteps is the number of intervals for which the unit must stay as it is.
 	HoldSteps int `json:"hold_steps"`
-	// DueStep means that a start is under way: the unit is online from that
-	// step on, and if it is offline now, not before.
+	// DueStep means that a start is under way: the unit is online from that interval on, and if it is offline now, not before.
 	DueStep *int `json:"due_step,omitempty"`
-	// MustRun keeps the unit online from the first step that HoldSteps allows.
+	// MustRun keeps the unit online from the first interval that HoldSteps allows.
 	MustRun bool `json:"must_run,omitempty"`
 	// MaxMW derates the unit. If that leaves no room for its least damping, the
 	// unit counts as saturating.
@@ -154,8 +153,7 @@ type Battery struct {
 	// GridFollowing is as in a site file.
 	GridFollowing  bool `json:"grid_following,omitempty"`
 	site.Converter `json:",inline"`
-	// FallbackDroopPct and FallbackInertiaS are the settings that the dynamic policy's choice must hold at least as
-	// much as. A droop of 0 is none.
+	// FallbackDroopPct is as in a site file, and 0 is no droop. The dynamic policy chooses no settings that hold less.
 	FallbackDroopPct float64 `json:"fallback_droop_pct,omitempty"`
 	// FallbackInertiaS goes with that droop.
 	FallbackInertiaS float64 `json:"fallback_inertia_s,omitempty"`

@@ -9,9 +9,9 @@ import (
 // Both depend on how much wind and solar power is curtailed: a lull takes only
 // the power that is in use, and a gust stops at the cap.
 type Disturbance struct {
-	// Rise bounds a rise of the net load.
+	// Rise bounds a rise of the net load, as points of [MW curtailed, MW of load step].
 	Rise StepCurve `json:"rise_mw"`
-	// Fall bounds a fall.
+	// Fall bounds a fall, likewise.
 	Fall StepCurve `json:"fall_mw"`
 	// SpinningMW is the spinning reserve to plan for: how far above its forecast the
 	// net load may climb, at any pace, before a start could answer.

@@ -93,7 +93,7 @@ type Security struct {
 
 // Prices weighs the terms of the scheduling cost, all in one currency.
 type Prices struct {
-	// FuelPerKg is the price of fuel, unless Fuel states one.
+	// FuelPerKg is the price of fuel, unless Fuel.PricePerUnit is given.
 	FuelPerKg float64 `json:"fuel_per_kg"`
 	// OffBestPerMWh is charged on a generator's distance from its best load.
 	OffBestPerMWh float64 `json:"off_best_per_mwh"`
@@ -101,8 +101,7 @@ type Prices struct {
 	GeneratorReservePerMWh float64 `json:"generator_reserve_per_mw_h"`
 	// BatteryReservePerMWh is charged on the batteries' reserve, under the paper's policy only.
 	BatteryReservePerMWh float64 `json:"battery_reserve_per_mw_h"`
-	// StoredEnergyPerMWh is what charge is worth at the end of a plan, so that a short horizon does not drain a
-	// battery.
+	// StoredEnergyPerMWh is the value of the charge at the end of a plan, so that a short horizon does not drain a battery.
 	StoredEnergyPerMWh float64 `json:"stored_energy_per_mwh"`
 	// CurtailPerMWh is charged on wind and solar power that is not used.
 	CurtailPerMWh float64 `json:"curtail_per_mwh"`
@@ -130,7 +129,7 @@ type Planning struct {
 	Solver string `json:"solver"`
 	// Gap is the relative optimality gap at which a solver may stop.
 	Gap float64 `json:"gap"`
-	// SolveTimeoutS is when the best plan so far is taken.
+	// SolveTimeoutS is the time after which the best plan so far is taken.
 	SolveTimeoutS float64 `json:"solve_timeout_s"`
 }
 

@@ -35,7 +35,7 @@ type Generator struct {
 	// Saturating lets the paper's policy plan for a governor that reaches its power limit, as one with 4 to 5 %
 	// droop does. The dynamic policy always allows that.
 	Saturating bool `json:"saturating,omitempty"`
-	// LagS is the time constant from frequency to power. It is required unless PI is given.
+	// LagS is the time constant from frequency to power. It is required without pi, and ignored with it.
 	LagS     float64 `json:"lag_s"`
 	Governor `json:",inline"`
 	// Isochronous means that the unit holds the frequency by itself, with no droop.

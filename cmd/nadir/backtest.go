@@ -66,7 +66,7 @@ baseline-steps.csv and backtest.json into a folder, in place of those of an earl
 	flags.Float64Var(&o.Log.Fuel, "logged-fuel", 0, "`amount` of fuel that the period really burnt, in the site's unit of fuel")
 	flags.StringVar(&bf.loadForecast, "load-forecast", "", "`file` with an outside forecast of the load, read with the load's flags")
 	flags.StringVar(&bf.windForecast, "wind-forecast", "", "`file` with an outside forecast of the wind, read with the wind's flags")
-	flags.Float64Var(&o.WorstCaseMW, "worst-case", 0, "the fixed method's reserve in `MW` (default: the largest step so far)")
+	flags.Float64Var(&o.WorstCaseMW, "worst-case", 0, "the fixed method's reserve in `MW` (default: the largest load step so far)")
 	flags.Float64Var(&o.InitialSOC, "soc", 0, "each battery's state of charge at the start, a `share` (default: the middle of its band)")
 	flags.Float64Var(&o.Factors.CO2PerKg, "co2-per-kg", 0, "`kg` of CO2 from a kg of fuel (default: the site's, 2.75 for natural gas)")
 	flags.Float64Var(&o.Factors.CycleLife, "cycle-life", factors.CycleLife, "`cycles` of full depth that the battery lasts")

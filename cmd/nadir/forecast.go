@@ -19,10 +19,10 @@ func newForecastCommand() *cobra.Command {
 		Use:   "forecast CSV",
 		Short: "Score the static, scenario and calibrated disturbance bounds on a history",
 		Long: `Forecast trains on the first third of a history of load and wind, and scores the
-rest at the file's own step, knowing at each step only what came before.
+rest at the file's own interval, knowing at each one only what came before.
 
 For each bound it gives how often the next change in net load exceeded it, its
-mean size and its pinball loss. The static bound is the worst step in training.
+mean size and its pinball loss. The static bound is the worst load step in training.
 The site's floor is left out unless --floor is given, since it would hide the bounds.`,
 		Example: `  nadir forecast history.csv
   nadir forecast history.csv --epsilon 0.01 --html forecast.html

@@ -42,7 +42,7 @@ and has the register map builtin:controller. Its flaws show what a failure looks
 	flags.Uint8Var(&f.unit, "unit", 1, "Modbus unit `id`")
 	flags.Float64Var(&f.flaws.DroopScale, "droop-scale", 1, "flaw: multiply the written droop by this `factor`")
 	flags.BoolVar(&f.flaws.WrongSign, "wrong-sign", false, "flaw: push the frequency the wrong way")
-	flags.DurationVar(&f.delay, "delay", 0, "flaw: act on a frequency that is this `old`, such as 1s")
+	flags.DurationVar(&f.delay, "delay", 0, "flaw: act on the frequency of this `time` ago, such as 1s")
 	cmd.MarkFlagsMutuallyExclusive("listen", "connect")
 	return cmd
 }

@@ -12,7 +12,9 @@ import (
 
 	"nadir/drivers/iec61850"
 	"nadir/drivers/modbus"
+	"nadir/internal/bench/fmu"
 	"nadir/internal/bench/scenario"
+	"nadir/internal/bench/suite"
 	"nadir/internal/files/config"
 	"nadir/internal/physics/swing"
 	"nadir/internal/study/report"
@@ -28,11 +30,15 @@ func TestManualListsTheCommands(t *testing.T) {
 }
 
 func TestManualListsTheKeys(t *testing.T) {
+	const limitsIntro = "[Acceptance suites](suites.md#limits) has an example. The defaults depend on the suite, and stand in " +
+		"[governor.yaml](../configs/limits/governor.yaml) and [pcs.yaml](../configs/limits/pcs.yaml). A percentage is of the unit's rating unless its meaning says otherwise."
 	page, err := manual.Keys("../..",
 		manual.Format{Title: "Site file", Intro: "[The site file](site-file.md) has examples.", Defaults: reflect.ValueOf(config.File{Site: site.Default()})},
 		manual.Format{Title: "Modbus map", Intro: "[Modbus](modbus.md) has examples.", Defaults: reflect.ValueOf(modbus.Map{})},
 		manual.Format{Title: "IEC 61850 mapping", Intro: "[IEC 61850](iec61850.md) has examples.", Defaults: reflect.ValueOf(iec61850.Map{})},
-		manual.Format{Title: "Scenario", Intro: "[Scenarios](scenarios.md) has examples.", Defaults: reflect.ValueOf(scenario.Scenario{})},
+		manual.Format{Title: "Scenario", Intro: "[Scenarios](scenarios.md) has examples.", Defaults: reflect.ValueOf(scenario.Default())},
+		manual.Format{Title: "Acceptance limits", Intro: limitsIntro, Defaults: reflect.ValueOf(suite.Limits{})},
+		manual.Format{Title: "FMU mapping", Intro: "[Your own model as an FMU](fmu.md) has an example.", Defaults: reflect.ValueOf(fmu.Mapping{})},
 		manual.Format{Title: "Problem file", Intro: "[Problem files](problem-file.md) has examples. The defaults of a site file do not apply here.", Defaults: reflect.ValueOf(optimizer.Problem{})},
 	)
 	if err != nil {

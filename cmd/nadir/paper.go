@@ -14,7 +14,7 @@ func newPaperCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "paper",
 		Short: "Repeat the paper's experiments and check its claims",
-		Long: `Paper repeats the experiments of the paper that Nadir implements: a step of 0.4 pu
+		Long: `Paper repeats the experiments of the paper that Nadir implements: a load step of 0.4 pu
 on one turbine with and without the battery, and methods I, II and III over
 eight hours. The exit status is 1 if a claim does not hold.
 

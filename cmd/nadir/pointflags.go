@@ -75,7 +75,7 @@ func (pf *pointFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&s.Address, "address", "", "the register's `address`, zero-based unless --addressing says otherwise")
 	flags.StringVar((*string)(&s.Addressing), "addressing", "zero-based", "`notation` of --address: zero-based, one-based, modicon (40001) or sunspec (701.W)")
 	flags.StringVar((*string)(&s.Table), "table", "", "`table`: holding, input, coil or discrete (default holding)")
-	flags.StringVar((*string)(&s.Type), "type", "", "`type`: uint16, int16, uint32, int32, uint64, int64, float32, float64 or bool")
+	flags.StringVar((*string)(&s.Type), "type", "", "`type`: uint16, int16, uint32, int32, uint64, int64, float32, float64 or bool; a read takes uint16 unless told")
 	flags.StringVar(&s.WordOrder, "word-order", "", "which `word` comes first: high or low (default high)")
 	flags.StringVar(&s.ByteOrder, "byte-order", "", "which `byte` of a register comes first: high or low (default high)")
 	flags.StringVar((*string)(&s.Order), "order", "", "both at once, as in a map: `ABCD`, CDAB, BADC or DCBA")

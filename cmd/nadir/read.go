@@ -40,10 +40,10 @@ mms://HOST:102 or mmss://HOST. It exits with 1 if a value is not good.`,
 	}
 	rf.register(cmd)
 	flags := cmd.Flags()
-	flags.IntVar(&rf.selection.Count, "count", 1, "read this many values in a row")
+	flags.IntVar(&rf.selection.Count, "count", 1, "read this many values in a row, up to 1,000")
 	flags.BoolVar(&rf.selection.NoSentinel, "no-sentinel", false, "show 0x8000, 0xFFFFFFFF and the like as numbers, not as \"not available\"")
 	flags.BoolVar(&rf.orders, "orders", false, "show the register pair at --address in every byte order")
-	flags.BoolVar(&rf.watch, "watch", false, "read until interrupted, a line at a time")
+	flags.BoolVar(&rf.watch, "watch", false, "read until interrupted, through lost links; each read gives a line, or with --json a document")
 	flags.DurationVar(&rf.interval, "interval", time.Second, "time between reads with --watch")
 	flags.IntVar(&rf.samples, "samples", 0, "end --watch after this many reads")
 	cmd.MarkFlagsMutuallyExclusive("orders", "watch")

@@ -23,11 +23,11 @@ func newSolveCommand() *cobra.Command {
 		Short: "Plan commitment, power, droop and inertia for one problem file",
 		Long: `Solve one scheduling problem and print the plan: which generators run, each
 unit's power, droop and virtual inertia, the predicted frequency, and what binds
-in each step. PROBLEM is a JSON file as docs/problem-file.md describes, or - for
-standard input.
+in each interval. PROBLEM is a JSON file as docs/problem-file.md describes, or -
+for standard input.
 
-Shed load, dumped power, an unsecured step and a missing unit are printed as
-alarms. The exit status is 0 whenever there is a plan, and 1 if the solver
+Shed load, dumped power, an unsecured load step and a missing unit are printed
+as alarms. The exit status is 0 whenever there is a plan, and 1 if the solver
 failed or found none within the time limit.`,
 		Example: `  nadir solve problem.json
   nadir solve problem.json --solver highs --gap 1e-4 --time-limit 10s --json

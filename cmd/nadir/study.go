@@ -34,7 +34,7 @@ func (sf *studyFlags) register(cmd *cobra.Command, floorDefault string) {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&sf.config, "config", "", "site `file` (default: the reference platform)")
-	flags.Float64Var(&sf.epsilon, "epsilon", 0, "accepted `share` of steps whose change exceeds the bound (default: the site's, 0.05 on the reference platform)")
+	flags.Float64Var(&sf.epsilon, "epsilon", 0, "accepted `share` of intervals whose load step exceeds the bound (default: the site's, 0.05 on the reference platform)")
 	flags.Float64Var(&sf.floorMW, "floor", 0, "least bound in `MW` (default: "+floorDefault+")")
 }
 

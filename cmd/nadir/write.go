@@ -49,7 +49,7 @@ A value is a number, on, off, or none for no droop. Give a negative one with --v
 	flags.StringVar(&wf.options.Reason, "reason", "by hand", "`text` for the journal")
 	flags.StringVar(&wf.journal, "journal", "", "journal `file`, if not the site's or the default one")
 	flags.DurationVar(&wf.settle, "settle", 0, "how long the device may take to show the value (default: the point's settle_s, or 3s)")
-	flags.IntVar(&wf.selection.WriteFunction, "function", 0, "write --address only with function `6` or 16")
+	flags.IntVar(&wf.selection.WriteFunction, "function", 0, "the one function `code`, 6 or 16, with which to write --address")
 	flags.StringVar(&wf.link.OrCat, "or-cat", "", "an IEC 61850 control's origin `category`, such as station-control (default remote-control)")
 	flags.StringVar(&wf.link.Check, "check", "", "`what` an IEC 61850 control asks the device to check: both, interlock, synchro or none (default both)")
 	wf.register(cmd)

@@ -21,7 +21,7 @@ var checkNames = []string{"both", "interlock", "synchro", "none"}
 
 // Origin says who commands. A category (orCat) has its name in SCL, such as station-control.
 type Origin struct {
-	// Automatic is the category of the gateway's own controls. It is automatic-station if left out.
+	// Automatic is the category (orCat) of the gateway's own controls, by its name in SCL. It is automatic-station if left out.
 	Automatic string `json:"automatic,omitempty"`
 	// Manual is the category of a control that a person gives with nadir write. It is remote-control if left out.
 	Manual string `json:"manual,omitempty"`

@@ -32,15 +32,16 @@ const (
 	defaultOperateTimeoutS = 10
 )
 
-// Config says how to reach one device.
+// Config says how to reach one device. This package does not load the map that it names.
 type Config struct {
-	// URL is mms://HOST[:PORT], or mmss://HOST[:PORT] for TLS.
+	// URL is mms://HOST[:102], or mmss://HOST[:3782] for TLS.
 	URL string `json:"url"`
-	// IED is put before the logical device of each reference in the map and in this Config.
+	// IED is the name that goes before the logical device of each reference, here and in the mapping, so that one mapping serves
+	// several IEDs.
 	IED string `json:"ied,omitempty"`
-	// Map is "builtin:NAME" or the path of a mapping file. This package does not resolve it.
+	// Map is the device's mapping: builtin:NAME, or the path of a file.
 	Map string `json:"map"`
-	// PasswordFile names the file that holds the association's password.
+	// PasswordFile names the file that holds the association's password. Without TLS the password travels in the clear.
 	PasswordFile string `json:"password_file,omitempty"`
 	// PasswordEnv names the environment variable that holds the password.
 	PasswordEnv string `json:"password_env,omitempty"`
@@ -86,22 +87,23 @@ type TLS struct {
 	KeyFile string `json:"key_file,omitempty"`
 	// ServerName is the name in the device's certificate, if that is not the URL's host.
 	ServerName string `json:"server_name,omitempty"`
-	// Legacy also offers old TLS 1.2 ciphers, such as TLS_RSA_WITH_AES_128_CBC_SHA256, for a device that has no others.
+	// Legacy also offers old TLS 1.2 ciphers, such as TLS_RSA_WITH_AES_128_CBC_SHA256. Most have no forward secrecy, so use it
+	// only for a device that has no others.
 	Legacy bool `json:"legacy,omitempty"`
-	// PinSHA256 is the fingerprint of the device's certificate, which is then accepted whatever its
-	// issuer, names and dates. Several are separated by commas.
+	// PinSHA256 is the SHA-256 fingerprint of the device's certificate, in place of CAFile and ServerName. That certificate is
+	// accepted whatever its issuer, names and dates. Separate two with a comma while you renew it.
 	PinSHA256 string `json:"pin_sha256,omitempty"`
 }
 
 // OSI is the device's address above TCP, as its SCL file states it. What is left out has its usual value.
 type OSI struct {
-	// TSelector is the transport selector, in hexadecimal. It is "0001" if left out.
+	// TSelector is the transport selector, in hexadecimal and in quotes. It is "0001" if left out.
 	TSelector string `json:"tsel,omitempty"`
-	// SSelector is the session selector, in hexadecimal. It is "0001" if left out.
+	// SSelector is the session selector, likewise. It is "0001" if left out.
 	SSelector string `json:"ssel,omitempty"`
-	// PSelector is the presentation selector, in hexadecimal. It is "00000001" if left out.
+	// PSelector is the presentation selector, likewise. It is "00000001" if left out.
 	PSelector string `json:"psel,omitempty"`
-	// APTitle is an object identifier, such as "1,1,1,999,1".
+	// APTitle is an object identifier. It is "1,1,1,999,1" if left out.
 	APTitle string `json:"ap_title,omitempty"`
 	// AEQualifier is the application entity's qualifier. It is 12 if left out.
 	AEQualifier *int32 `json:"ae_qualifier,omitempty"`

@@ -22,22 +22,26 @@ const (
 type GOOSE struct {
 	// Interface is the network interface, such as "eth1".
 	Interface string `json:"interface"`
-	// Block is the control block's reference. If left out, it is LLN0.gcbStatus in the map's first logical device.
+	// Block is the control block's reference. If left out, it is LLN0.gcbStatus in the logical device of the mapping's first
+	// point.
 	Block string `json:"block,omitempty"`
 	// IED names the publisher, if that is another than the device itself, such as its protection relay.
 	IED string `json:"ied,omitempty"`
 	// Members says what the data set holds, in order: a point's name for its value or its whole object,
 	// NAME.q for its quality, or "-" for anything else. If left out, it is breaker_closed and state, each with its quality.
 	Members []string `json:"members,omitempty"`
-	// MAC is the stream's multicast address. If it is given, messages to any other are ignored.
+	// MAC is the stream's multicast address. If it is given, messages to any other are ignored. A publisher without one uses
+	// 01-0C-CD-01-00-00.
 	MAC string `json:"mac,omitempty"`
-	// AppID is the stream's APPID. If it is given, messages with any other are ignored.
+	// AppID is the stream's APPID. If it is given, messages with any other are ignored. A publisher without one uses 1.
 	AppID *uint16 `json:"app_id,omitempty"`
-	// ConfRev is the data set's revision. If it is given, any other is a fault, so that a changed data set is not misread.
+	// ConfRev is the data set's revision. If it is given, any other is a fault, so that a changed data set is not misread. A
+	// publisher without one uses 1.
 	ConfRev *uint32 `json:"conf_rev,omitempty"`
-	// VLAN is the identifier that a publisher tags its frames with.
+	// VLAN is the identifier that a publisher tags its frames with, at priority 4.
 	VLAN uint16 `json:"vlan,omitempty"`
-	// Test makes a publisher set the test flag, and a subscriber take only messages that have it. Otherwise those are ignored.
+	// Test makes a publisher set the test (simulation) flag, and a subscriber take only messages that have it. Otherwise those are
+	// ignored.
 	Test bool `json:"test,omitempty"`
 }
 

@@ -23,9 +23,9 @@ type Map struct {
 	Version int `json:"version"`
 	// Name says what kind of device this is.
 	Name string `json:"name"`
-	// NominalHz is needed only by a droop that is stated as a gradient.
+	// NominalHz is needed only by a droop that is stated as a gradient. In a site, the site's own replaces it.
 	NominalHz float64 `json:"nominal_hz,omitempty"`
-	// Points lists the device's values.
+	// Points lists the device's values, up to 2,000.
 	Points []Point `json:"points"`
 }
 
@@ -35,11 +35,12 @@ type Point struct {
 	Name site.Point `json:"name"`
 	// Object is the data object's reference without the IED's name, such as "LD0/MMXU1.TotW".
 	Object string `json:"object"`
-	// Also lists objects that hold the same value. They are written together, and must agree when read.
+	// Also lists objects that hold the same value. They are written together, and the point is bad while they differ.
 	Also []string `json:"also,omitempty"`
-	// CDC is the object's common data class, which says where its value is and how it is written.
+	// CDC is the object's common data class. MV, CMV, SPS, DPS, INS, ENS and ACT are only read; SPC, DPC, INC, ENC and APC are
+	// controls; SPG, ING, ENG and ASG are settings.
 	CDC string `json:"cdc"`
-	// Attribute replaces the class's own, to read such as instMag.
+	// Attribute is the attribute to read in place of the class's usual one, such as instMag.
 	Attribute string `json:"attribute,omitempty"`
 	// FC replaces the class's functional constraint. SG is for a setting that lies in a setting group.
 	FC string `json:"fc,omitempty"`
@@ -54,7 +55,8 @@ type Point struct {
 	Scale float64 `json:"scale,omitempty"`
 	// Offset is added to the scaled number.
 	Offset float64 `json:"offset,omitempty"`
-	// IgnoreUnits trusts Scale whatever the device states, for a device whose units attribute is wrong.
+	// IgnoreUnits trusts Scale whatever the device states. It is for a device that states a wrong unit or limit, or that states
+	// none and whose manual confirms the scale.
 	IgnoreUnits bool `json:"ignore_units,omitempty"`
 	// Resolution, if not 0, is the step to which values are rounded in both directions.
 	Resolution float64 `json:"resolution,omitempty"`
@@ -62,19 +64,21 @@ type Point struct {
 	Invert bool `json:"invert,omitempty"`
 	// Enum translates the device's numbers. One that it does not list has bad quality.
 	Enum []EnumValue `json:"enum,omitempty"`
-	// Droop "pct_per_hz" says that the device holds a droop as a gradient, in percent of
-	// its rating per hertz, as WGra does. A gradient of 0 is site.NoDroop.
+	// Droop is pct_per_hz if the device holds a droop as a gradient, as WGra does: 10000 / (droop in percent × nominal frequency),
+	// in percent of its rating per hertz. A gradient of 0 is site.NoDroop. For one in W/Hz, give a Scale of 100 / rated W.
 	Droop string `json:"droop,omitempty"`
-	// NoDroop is the number on the wire that stands for site.NoDroop, where Droop does not give one.
+	// NoDroop is the number on the wire that stands for site.NoDroop, for a droop in percent.
 	NoDroop *float64 `json:"no_droop,omitempty"`
-	// MaxAgeS, if not 0, dates readings by the device's time stamp, and makes older ones stale.
+	// MaxAgeS, if not 0, dates a reading by the device's time stamp. The reading is stale if that is further from now than this,
+	// or if the device's clock is not synchronised.
 	MaxAgeS float64 `json:"max_age_s,omitempty"`
 
 	// Writable allows Nadir to write the point.
 	Writable bool `json:"writable,omitempty"`
-	// WriteOnly is for a control that has no status to read back, such as an APC without mxVal.
+	// WriteOnly is for a control that has no status, such as an APC without mxVal. It is neither polled nor read back.
 	WriteOnly bool `json:"write_only,omitempty"`
-	// Set lists the controls that turn the point on, in order. Object is then only its feedback.
+	// Set lists up to 8 controls that turn the point on, in order. Object is then only its feedback, and may be another point's
+	// too.
 	Set []Step `json:"set,omitempty"`
 	// Clear lists the controls that turn the point off.
 	Clear []Step `json:"clear,omitempty"`
@@ -89,11 +93,11 @@ type Point struct {
 	// Check is what a control asks the device to check: both, interlock, synchro or none. If left out, the device entry decides.
 	Check string `json:"check,omitempty"`
 
-	// Control is the control model of a simulated device, by its name in SCL. A real device is asked for its own.
+	// Control is the control model (ctlModel) of a simulated device, by its name in SCL. A real device is asked for its own.
 	Control string `json:"control,omitempty"`
-	// Description is a simulated object's d.
+	// Description is the text that a simulated object gives in its attribute d.
 	Description string `json:"description,omitempty"`
-	// Namespace is a simulated object's dataNs.
+	// Namespace is the text that a simulated object gives in its attribute dataNs.
 	Namespace string `json:"namespace,omitempty"`
 }
 
@@ -121,7 +125,7 @@ type Step struct {
 type EnumValue struct {
 	// Raw is the number on the wire.
 	Raw int64 `json:"raw"`
-	// Value is what it means to Nadir.
+	// Value is what it means to Nadir. Where several entries have one value, a write sends the first.
 	Value float64 `json:"value"`
 	// Label is the device's name for it.
 	Label string `json:"label,omitempty"`

@@ -25,15 +25,15 @@ const (
 	maxSerialUnit      = 247
 )
 
-// Config says how to reach one device.
+// Config says how to reach one device. The driver does not load the map that it names.
 type Config struct {
 	// URL is tcp://HOST[:502], tls://HOST[:802], rtu+tcp://HOST:PORT or rtu:///dev/PORT.
 	URL string `json:"url"`
-	// Unit is the unit id; 1 if left out.
+	// Unit is the unit id; 1 if left out. With RTU it must be 1 to 247.
 	Unit uint8 `json:"unit"`
-	// Map refers to the device's register map. The driver does not load it.
+	// Map is the device's register map: builtin:NAME, or the path of a file.
 	Map string `json:"map"`
-	// TimeoutS is the wait for a connection or a reply; 0 means 1 s.
+	// TimeoutS is the wait for a connection or a reply; 0 means 1 s. On a serial line, the time that the frames take is added.
 	TimeoutS float64 `json:"timeout_s,omitempty"`
 	// PauseS is the silence that the device needs before each request, the first on a connection included.
 	PauseS float64 `json:"pause_s,omitempty"`
@@ -90,7 +90,7 @@ func (c *Config) UnmarshalYAML(decode func(any) error) error {
 type Serial struct {
 	// Baud is the speed; 0 means 19200.
 	Baud int `json:"baud,omitempty"`
-	// Parity is even, odd or none.
+	// Parity is even, odd or none. If it is left out, it is even.
 	Parity string `json:"parity,omitempty"`
 	// StopBits is 1 or 2; 0 means 1.
 	StopBits int `json:"stop_bits,omitempty"`
@@ -106,10 +106,11 @@ type TLS struct {
 	KeyFile string `json:"key_file,omitempty"`
 	// ServerName is the name in the device's certificate, if it is not the URL's host.
 	ServerName string `json:"server_name,omitempty"`
-	// Legacy also offers old TLS 1.2 ciphers, such as TLS_RSA_WITH_AES_128_CBC_SHA256, for a device that has no others.
+	// Legacy also offers old TLS 1.2 ciphers, such as TLS_RSA_WITH_AES_128_CBC_SHA256. Most have no forward secrecy, so use it
+	// only for a device that has no others.
 	Legacy bool `json:"legacy,omitempty"`
-	// PinSHA256 is the fingerprint of the device's certificate, which is then accepted whatever its
-	// issuer, names and dates. Several are separated by commas.
+	// PinSHA256 is the SHA-256 fingerprint of the device's certificate, in place of CAFile and ServerName. That certificate is
+	// accepted whatever its issuer, names and dates. Separate two with a comma while you renew it.
 	PinSHA256 string `json:"pin_sha256,omitempty"`
 }
 

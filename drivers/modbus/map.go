@@ -21,22 +21,24 @@ type Map struct {
 	Kind site.Kind `json:"kind,omitempty"`
 	// Source is the manual or driver that the registers were read in, for display.
 	Source string `json:"source,omitempty"`
-	// Addressing is the notation of every address in the map. It has no default.
+	// Addressing is required, and is zero-based, one-based, modicon or sunspec: the notation of every address in the map.
 	Addressing Addressing `json:"addressing"`
-	// Order applies to each point that states none; "" means ABCD.
+	// Order is the byte order of each point that states none: ABCD (high word first, and the default), CDAB (low word first), or
+	// BADC and DCBA, which also swap the bytes of each register, in 16-bit values too.
 	Order Order `json:"order,omitempty"`
 	// WriteFunction is 6 or 16 for a device that accepts only that function for
 	// registers, and so only 5 or 15 for coils. 0 takes the shortest that fits.
 	WriteFunction int `json:"write_function,omitempty"`
 	// MaxGap is how many unlisted addresses a read may span to join two points.
 	MaxGap int `json:"max_gap,omitempty"`
-	// MaxBlock is the most registers or bits to read at once; 0 means the protocol's limit.
+	// MaxBlock is the most registers or bits to read at once; 0 means the protocol's limit of 125 registers or 2,000 bits.
 	MaxBlock int `json:"max_block,omitempty"`
-	// RatedMW is the rating on which a droop in MW/Hz is based.
+	// RatedMW is the rating on which a droop in MW/Hz is based. A site gives its unit's own and refuses any other, so leave it out
+	// of a map that units of different sizes share. A map that is used without a site needs it.
 	RatedMW float64 `json:"rated_mw,omitempty"`
-	// NominalHz is the frequency on which a droop in MW/Hz is based.
+	// NominalHz is the frequency on which such a droop is based. The same rules apply.
 	NominalHz float64 `json:"nominal_hz,omitempty"`
-	// Points lists the device's values.
+	// Points lists the device's values, up to 5,000.
 	Points []Point `json:"points"`
 }
 
@@ -50,61 +52,61 @@ type Point struct {
 	Name site.Point `json:"name"`
 	// Label is the vendor's name for the point.
 	Label string `json:"label,omitempty"`
-	// Table defaults to Holding. A Modicon address implies it.
+	// Table is holding, input, coil or discrete. If it is left out, it is holding, or the one that a Modicon address implies.
 	Table Table `json:"table,omitempty"`
 	// Address is that of the first register, in the map's notation.
 	Address Literal `json:"address"`
-	// Type may be left out for a coil, a discrete input, a Bit or a SunSpec point.
+	// Type is int16, uint16, int32, uint32, int64, uint64, float32, float64 or bool. A bool is true unless its register is 0. A
+	// coil, a discrete input, a bit or a SunSpec point needs no type.
 	Type Type `json:"type,omitempty"`
-	// Order takes the place of the map's.
+	// Order takes the place of the map's byte order.
 	Order Order `json:"order,omitempty"`
-	// Bit makes the point a field of Bits bits (1 unless stated), of which Bit is the
-	// lowest. Bit 0 is the least significant.
+	// Bit makes the point a field of its register, from this bit up. The least significant bit is 0.
 	Bit *int `json:"bit,omitempty"`
 	// Bits is the width of the field; 0 means 1.
 	Bits int `json:"bits,omitempty"`
-	// Scale turns the raw number into the point's unit; 1 if left out.
+	// Scale turns the raw number into the point's unit; 1 if left out. A negative one reverses the sign.
 	Scale *float64 `json:"scale,omitempty"`
 	// Offset is added after scaling.
 	Offset float64 `json:"offset,omitempty"`
-	// ScaleFactor names the point that holds this one's power of ten.
+	// ScaleFactor names the point that holds this one's power of ten, from -10 to 10.
 	ScaleFactor site.Point `json:"scale_factor,omitempty"`
-	// Unit is the unit of the scaled value, for display.
+	// Unit is the unit of the scaled value. It converts nothing, and a site refuses one that contradicts the point's name.
 	Unit string `json:"unit,omitempty"`
-	// Unavailable lists the raw values that mean "not available". If nil, it is
-	// the lowest value of a signed type and the highest of an unsigned one.
+	// Unavailable lists the raw values that mean "not available". If it is left out, that is the lowest value of a signed type and
+	// the highest of an unsigned one. An empty list means none.
 	Unavailable []Literal `json:"unavailable,omitzero"`
-	// Enum translates raw values to numbers, true, false or names of a
-	// site.UnitState. A raw value that it lacks is bad.
+	// Enum translates raw values to numbers, true, false, or the states off, starting, online, stopping and failed. A raw value
+	// that it lacks is bad. {0: true, 1: false} inverts a bit.
 	Enum map[string]string `json:"enum,omitempty"`
 	// Labels names raw values, for display.
 	Labels map[string]string `json:"labels,omitempty"`
-	// Droop is the form in which the device holds a droop. The point's value is in percent.
+	// Droop is the form in which the device holds a droop: pct (the default), pu or mw_per_hz. The point's value is always in
+	// percent.
 	Droop DroopForm `json:"droop,omitempty"`
 	// NoDroop is the raw value that stands for site.NoDroop.
 	NoDroop Literal `json:"no_droop,omitempty"`
 
-	// Access defaults to ReadOnly.
+	// Access is r (the default), rw, or w for a point that cannot be read.
 	Access Access `json:"access,omitempty"`
-	// Min is the least that may be written, in the point's own unit.
+	// Min is the least that may be written, in the scaled unit. Rounding never carries a value past it.
 	Min *float64 `json:"min,omitempty"`
-	// Max is the most that may be written, in the point's own unit.
+	// Max is the most that may be written, likewise.
 	Max *float64 `json:"max,omitempty"`
 	// WriteTable is the table of WriteAddress.
 	WriteTable Table `json:"write_table,omitempty"`
 	// WriteAddress is where writes go, if not where the value is read.
 	WriteAddress Literal `json:"write_address,omitempty"`
-	// RevertAfterS is how long the device keeps a written value; 0 is for ever.
+	// RevertAfterS is how long the device keeps a written value, so that the gateway refreshes it in time; 0 is for ever.
 	RevertAfterS float64 `json:"revert_after_s,omitempty"`
 	// Before is the steps that precede each write, such as a password.
 	Before []Step `json:"before,omitempty"`
 	// After is the steps that follow each write.
 	After []Step `json:"after,omitempty"`
-	// EnabledBy names points that must all be 1 for this one to be in effect. A
-	// write sets them. While one is not 1, a droop reads as site.NoDroop, and any
-	// other point as WhenDisabled, or as bad if that is nil.
+	// EnabledBy names points that must all be 1 for this one to be in effect. Each write sets them after the value. While one is
+	// not 1, a droop reads as site.NoDroop, and any other point as WhenDisabled.
 	EnabledBy []site.Point `json:"enabled_by,omitempty"`
-	// WhenDisabled is what the point reads while it is not in effect.
+	// WhenDisabled is what the point reads while it is not in effect. If it is left out, the point is then bad.
 	WhenDisabled *float64 `json:"when_disabled,omitempty"`
 
 	// Set is the steps that write true. Address is then only the feedback, and may be left out if there is none.
@@ -123,13 +125,13 @@ type Point struct {
 
 // Split names the two points of a signed value: Discharge and Charge, or Magnitude and Direction.
 type Split struct {
-	// Discharge holds a positive value. Whichever of it and Charge is not in use is 0.
+	// Discharge names the point that holds a positive value. Whichever of it and Charge is not in use is 0.
 	Discharge site.Point `json:"discharge,omitempty"`
-	// Charge holds the size of a negative value.
+	// Charge names the point that holds the size of a negative value.
 	Charge site.Point `json:"charge,omitempty"`
-	// Magnitude holds the size.
+	// Magnitude names the point that holds the size, and goes with Direction.
 	Magnitude site.Point `json:"magnitude,omitempty"`
-	// Direction holds the sign. Its enum gives 1, -1 and, if the device has a code for stop, 0.
+	// Direction names the point that holds the sign. Its enum gives 1, -1 and, if the device has a code for stop, 0.
 	Direction site.Point `json:"direction,omitempty"`
 }
 

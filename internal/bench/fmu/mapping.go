@@ -18,19 +18,21 @@ const mappingVersion = 1
 
 // Mapping connects an FMU's variables to the points of a controller under test.
 type Mapping struct {
-	// Version is that of the format: 1.
+	// Version is required, and is 1.
 	Version int `json:"version"`
-	// File is the FMU, from the mapping's own folder.
+	// File is the path of the FMU, from the mapping's own folder.
 	File string `json:"fmu"`
-	// StepS is the FMU's communication step, which must divide the bench's cycle; if not stated, the cycle.
+	// StepS is the communication step, for an FMU that needs several in a cycle of the bench. It must divide the cycle.
 	StepS float64 `json:"step_s"`
-	// TimeoutS is how long the FMU may compute for one cycle before it counts as hung; if not stated, 10.
+	// TimeoutS is how long the FMU may compute for one cycle before it counts as hung; if not stated, 10. Starting may take 60 s
+	// more.
 	TimeoutS float64 `json:"timeout_s"`
-	// Parameters gives constant values to parameters and to inputs that no point feeds. A Boolean is 0 or 1.
+	// Parameters gives constant values, by name, to parameters and to inputs that no point feeds. A Boolean is 0 or 1. Any other
+	// variable keeps its start value.
 	Parameters map[string]float64 `json:"parameters"`
-	// Inputs go from the bench to the FMU's inputs and parameters.
+	// Inputs lists the connections from the bench to the FMU's inputs and parameters.
 	Inputs []Connection `json:"inputs"`
-	// Outputs go from the FMU to the bench.
+	// Outputs lists those from the FMU to the bench.
 	Outputs []Connection `json:"outputs"`
 }
 

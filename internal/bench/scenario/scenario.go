@@ -15,13 +15,13 @@ const Version = 1
 
 // Scenario is one test.
 type Scenario struct {
-	// Version is 1.
+	// Version is required, and is 1.
 	Version int `json:"version"`
 	// Name names the evidence files; without one, the file's name.
 	Name string `json:"name"`
 	// Description says in the report what is tested.
 	Description string `json:"description,omitempty"`
-	// Site is the path of a site file; without one, the reference platform.
+	// Site is the path of a site file; without one, the reference platform. --config overrides it.
 	Site string `json:"site,omitempty"`
 	// DurationS is the length of the run, up to a week.
 	DurationS float64 `json:"duration_s"`
@@ -31,10 +31,10 @@ type Scenario struct {
 	Units map[string]hil.UnitOptions `json:"units,omitempty"`
 	// Controllers puts outside controllers in place of simulated ones, by the name of the unit.
 	Controllers map[string]Controller `json:"controllers,omitempty"`
-	// Gateway puts Nadir's gateway in the loop, in control mode. Without it the
-	// bench sends the heartbeats and the writes of the events.
+	// Gateway puts Nadir's gateway in the loop, in control mode, and its plans then replace the settings under Units. Without it
+	// the bench sends the heartbeats and the writes of the events.
 	Gateway bool `json:"gateway,omitempty"`
-	// Timing sets the loop's cycle and the patience with it.
+	// Timing sets the loop's cycle and its time-outs.
 	Timing Timing `json:"timing"`
 	// Replay plays a recording into the plant.
 	Replay *Replay `json:"replay,omitempty"`
@@ -56,7 +56,8 @@ type Plant struct {
 	LoadMW float64 `json:"load_mw"`
 	// LoadPct takes its place: the load on the generators, in percent of the rating of those online. Wind and solar power are added to it.
 	LoadPct float64 `json:"load_pct,omitempty"`
-	// GeneratorsOnline puts the site's first generators online, as many as this or as it has. With LoadPct and without it, all are.
+	// GeneratorsOnline puts this many of the site's first generators online, or all if it has fewer. If it is left out, all are
+	// online with LoadPct, and otherwise enough to carry the load.
 	GeneratorsOnline int `json:"generators_online,omitempty"`
 	// WindMW is the available wind power.
 	WindMW float64 `json:"wind_mw"`
@@ -68,7 +69,7 @@ type Plant struct {
 	SolarPct float64 `json:"solar_pct,omitempty"`
 	// SOC is each battery's state of charge; without one, the middle of its band.
 	SOC *float64 `json:"soc,omitempty"`
-	// StepS is the step of the integration.
+	// StepS is the step of the integration, from 0.0001 to 0.1.
 	StepS       float64 `json:"step_s"`
 	hil.Physics `json:",inline"`
 }
@@ -81,7 +82,7 @@ const DefaultMap = "builtin:controller"
 
 // Controller is an outside device in place of a unit's simulated controller.
 type Controller struct {
-	// URL is the controller's Modbus URL, if it is the server, or builtin.
+	// URL is the controller's Modbus URL, if it is the server. It may also be builtin, or fmu:FILE for the mapping of an FMU.
 	URL string `json:"url,omitempty"`
 	// Listen is the bench's HOST:PORT, if the controller is the client.
 	Listen string `json:"listen,omitempty"`
@@ -113,9 +114,10 @@ const (
 	Lockstep Mode = "lockstep" // as soon as every controller has answered
 )
 
-// Timing sets the loop's cycle and the patience with it.
+// Timing sets the loop's cycle and its time-outs.
 type Timing struct {
-	// Mode, if not stated, is RealTime with a controller outside the bench and Lockstep without.
+	// Mode is realtime or lockstep. If it is left out, it is realtime with a Modbus device outside the bench, and otherwise
+	// lockstep.
 	Mode Mode `json:"mode,omitempty"`
 	// CycleS is the time from one exchange with the controllers to the next: from 0.001 to 1, and a multiple of the plant's step.
 	CycleS float64 `json:"cycle_s"`
@@ -123,7 +125,8 @@ type Timing struct {
 	TimeoutS float64 `json:"timeout_s,omitempty"`
 	// ConnectS is how long to wait for a controller before the run.
 	ConnectS float64 `json:"connect_s"`
-	// RunInS is the longest time for which outside governors and converters may settle before the run. 0 starts at once.
+	// RunInS is the longest time for which outside governors and converters may settle before the run. 0 starts at once, and
+	// leaves offset and ripple unjudged.
 	RunInS float64 `json:"run_in_s"`
 	// MaxOverrunPct is the share of overrun cycles above which a run in real time is invalid.
 	MaxOverrunPct float64 `json:"max_overrun_pct"`
@@ -134,7 +137,7 @@ func (t Timing) Cycle() time.Duration { return site.Seconds(t.CycleS) }
 
 // Replay names the columns of a recording.
 type Replay struct {
-	// File is a table or a COMTRADE file.
+	// File is a table, or a COMTRADE recording whose channels are its columns.
 	File string `json:"file"`
 	// Time names a table's time column, if that is not found.
 	Time string `json:"time,omitempty"`
@@ -156,7 +159,7 @@ type Reference struct {
 	File string `json:"file"`
 	// Time names a table's time column, if that is not found.
 	Time string `json:"time,omitempty"`
-	// TimeUnit is that of the time column, in place of what its header states.
+	// TimeUnit is us, ms, s, min or h. It takes the place of what the time column's header states.
 	TimeUnit TimeUnit `json:"time_unit,omitempty"`
 	// Column may be left out if the file has only one, or one named as Signal.
 	Column string `json:"column,omitempty"`
@@ -203,7 +206,8 @@ const (
 // Event is something that happens at a time.
 type Event struct {
 	hil.Event `json:",inline"`
-	// Pct takes the place of a load step's MW, in percent of the rating of the generators that the scenario puts online, or else of all.
+	// Pct takes the place of a load step's mw, in percent of the rating of the generators that the scenario puts online, or else
+	// of all.
 	Pct float64 `json:"pct,omitempty"`
 	// Point is the setting that a write changes.
 	Point site.Point `json:"point,omitempty"`
@@ -250,31 +254,32 @@ func (r Range) Holds(v float64) bool {
 // Expect is what a passing run does. Where a range for frequency, RoCoF or shed
 // load is not stated, the site's limits apply.
 type Expect struct {
-	// NadirHz bounds the lowest frequency.
+	// NadirHz bounds the lowest frequency; without it, the site's transient limit does.
 	NadirHz *Range `json:"nadir_hz,omitempty"`
-	// ZenithHz bounds the highest frequency.
+	// ZenithHz bounds the highest frequency, likewise.
 	ZenithHz *Range `json:"zenith_hz,omitempty"`
-	// RocofHzPerS bounds the steepest change, either way, over the site's window.
+	// RocofHzPerS bounds the steepest change, either way, over the site's window; without it, the site's limit does.
 	RocofHzPerS *Range `json:"rocof_hz_per_s,omitempty"`
-	// SteadyHz holds the frequency throughout the run's last SteadyWindowS.
+	// SteadyHz bounds the frequency throughout the run's last SteadyWindowS; without it, the site's steady limit does.
 	SteadyHz *Range `json:"steady_hz,omitempty"`
 	// SteadyWindowS is the end of the run in which the frequency must be steady.
 	SteadyWindowS float64 `json:"steady_window_s"`
-	// SettlingS is the time from the last event until the frequency stays within SettlingBandHz of its final value.
+	// SettlingS bounds the time from the last event, or its end, until the frequency stays within SettlingBandHz of its final
+	// value.
 	SettlingS *Range `json:"settling_s,omitempty"`
 	// SettlingBandHz is the distance from its final value at which the frequency has settled.
 	SettlingBandHz float64 `json:"settling_band_hz"`
-	// BatteryMWh bounds the most energy, either way, by which the batteries depart from their setpoints.
+	// BatteryMWh bounds the most energy, either way, by which the batteries together depart from their setpoints.
 	BatteryMWh *Range `json:"battery_mwh,omitempty"`
-	// ShedMWh bounds the energy that is not supplied.
+	// ShedMWh bounds the energy that is not supplied; without it, none may be shed. {min: 0} allows any shedding.
 	ShedMWh *Range `json:"shed_mwh,omitempty"`
 	// Alarms lists what must and must not be raised.
 	Alarms Alarms `json:"alarms,omitzero"`
 	// Units holds the state of units at the end, by name.
 	Units map[string]UnitExpect `json:"units,omitempty"`
-	// Response applies to each unit that has an outside controller.
+	// Response compares what each outside governor and converter delivers with what was written to it.
 	Response *Response `json:"response,omitempty"`
-	// Command applies to each outside governor and converter in every run.
+	// Command bounds what each outside governor and converter commands in every run, in percent of its unit's rating.
 	Command Command `json:"command"`
 }
 
@@ -294,11 +299,11 @@ type Command struct {
 
 // Alarms lists alarms as CODE, for any unit, or as CODE:UNIT.
 type Alarms struct {
-	// Raised alarms must occur.
+	// Raised lists the alarms that must occur, each as CODE for any unit, or as CODE:UNIT.
 	Raised []string `json:"raised,omitempty"`
-	// NotRaised alarms must not.
+	// NotRaised lists those that must not.
 	NotRaised []string `json:"not_raised,omitempty"`
-	// Cleared alarms are raised, and no longer active at the end.
+	// Cleared lists those that must occur, and be over by the end.
 	Cleared []string `json:"cleared,omitempty"`
 }
 
@@ -316,13 +321,13 @@ type UnitExpect struct {
 
 // Response bounds how far what a unit delivers may lie from what was written to it.
 type Response struct {
-	// DroopErrorPct is the greatest error of the droop, in percent of the written one.
+	// DroopErrorPct is the greatest error of the droop, in percent of the written one, up to 100.
 	DroopErrorPct *float64 `json:"droop_error_pct,omitempty"`
-	// InertiaErrorPct is the same for a converter's inertia.
+	// InertiaErrorPct is the same for a converter's inertia. It is not judged for a governor.
 	InertiaErrorPct *float64 `json:"inertia_error_pct,omitempty"`
-	// DelayS is the greatest dead time.
+	// DelayS is the greatest dead time, up to 10 s.
 	DelayS *float64 `json:"delay_s,omitempty"`
-	// DeadBandHz is the widest dead band.
+	// DeadBandHz is the widest dead band, up to 1 Hz.
 	DeadBandHz *float64 `json:"dead_band_hz,omitempty"`
 	// UnexplainedPct bounds the root mean square of the power that the identified unit does not account for, in percent of the rating; without one, 1.
 	UnexplainedPct *float64 `json:"unexplained_pct,omitempty"`

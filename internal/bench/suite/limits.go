@@ -25,7 +25,7 @@ const limitsFolder = "limits"
 
 // Limits is what a suite asks of a controller. A percentage is of the unit's rating unless its comment says otherwise.
 type Limits struct {
-	// Version is 1.
+	// Version is required, and is 1.
 	Version int `json:"version"`
 	// Suite is governor or pcs. A file without it suits both.
 	Suite Kind `json:"suite,omitempty"`
@@ -33,9 +33,9 @@ type Limits struct {
 	Description string `json:"description,omitempty"`
 	// Source says in the report where they come from.
 	Source string `json:"source,omitempty"`
-	// SettleS is the longest that a test waits for the command to settle.
+	// SettleS is the longest that a test waits for the command to settle. After it the test fails.
 	SettleS float64 `json:"settle_s"`
-	// Command applies in every test.
+	// Command bounds the command in every test, as in a scenario.
 	Command scenario.Command `json:"command"`
 	// Droop is for the static curve. Its error and dead band also apply wherever another test judges a settled response.
 	Droop DroopLimits `json:"droop"`
@@ -83,7 +83,8 @@ type SetpointLimits struct {
 
 // StepLimits bounds the response to a step of frequency.
 type StepLimits struct {
-	// DelayS is the dead time of the command that is allowed beyond the one in the site file.
+	// DelayS is the dead time of the command that is allowed beyond the one in the site file. In real time it includes a cycle of
+	// the bench's own.
 	DelayS float64 `json:"delay_s"`
 	// RisePct is the share of its settled response that the unit must deliver within RiseS.
 	RisePct float64 `json:"rise_pct"`
@@ -103,13 +104,13 @@ type RampLimits struct {
 	HzPerS float64 `json:"hz_per_s"`
 	// AfterS is the time from its beginning at which power and energy are judged.
 	AfterS float64 `json:"after_s"`
-	// PowerPct is the least response then.
+	// PowerPct is the least response then, in percent of what the droop calls for.
 	PowerPct float64 `json:"power_pct"`
 	// EnergyS is the least energy until then, in seconds of the full response.
 	EnergyS float64 `json:"energy_s"`
-	// ShortfallPct is how far the settled response may fall short.
+	// ShortfallPct is how far the settled response may fall short, in percent of that.
 	ShortfallPct float64 `json:"shortfall_pct"`
-	// ExcessPct is how far it may go beyond.
+	// ExcessPct is how far it may go beyond, likewise.
 	ExcessPct float64 `json:"excess_pct"`
 }
 
@@ -121,15 +122,18 @@ type InertiaLimits struct {
 
 // LoadStepLimits bounds the frequency of an island, in percent of the nominal frequency.
 type LoadStepLimits struct {
-	// LoadsPct lists a governor's loads in percent of the rating; without it, the suite sizes one step up and back from the site.
+	// LoadsPct lists the loads for a governor to step through, and lifts the unit's least load. Without it, the suite sizes one
+	// load step up and back from the site.
 	LoadsPct []float64 `json:"loads_pct,omitempty"`
-	// DroopMaxPct is the weakest droop with which the steps are taken.
+	// DroopMaxPct is the softest droop with which the load steps are taken.
 	DroopMaxPct float64 `json:"droop_max_pct,omitempty"`
-	// DipPct is the greatest fall after a load acceptance; without one, the site's transient limit.
+	// DipPct is the greatest fall after a load acceptance, from the frequency before it, in percent of the nominal one; without
+	// one, the site's transient limit.
 	DipPct float64 `json:"dip_pct,omitempty"`
-	// RisePct is the greatest rise after a load rejection; without one, the site's transient limit.
+	// RisePct is the greatest rise after a load rejection, likewise.
 	RisePct float64 `json:"rise_pct,omitempty"`
-	// BandPct is the whole width of the band about its final value in which the frequency has recovered.
+	// BandPct is the whole width of the band about its final value in which the frequency has recovered, in percent of the nominal
+	// one.
 	BandPct float64 `json:"band_pct"`
 	// RecoveryS is the time in which it must enter that band for good.
 	RecoveryS float64 `json:"recovery_s"`

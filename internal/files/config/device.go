@@ -18,8 +18,10 @@ const firstBenchPort = 15021
 // Device says how to reach the unit of the same name, by one protocol.
 type Device struct {
 	// Name is that of the unit which the device stands for.
-	Name     string           `json:"name"`
-	Modbus   *modbus.Config   `json:"modbus,omitempty"`
+	Name string `json:"name"`
+	// Modbus reaches the device by Modbus.
+	Modbus *modbus.Config `json:"modbus,omitempty"`
+	// IEC61850 reaches it by IEC 61850. Give one of the two.
 	IEC61850 *iec61850.Config `json:"iec61850,omitempty"`
 
 	// The map that the protocol's section refers to.

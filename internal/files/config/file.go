@@ -30,10 +30,14 @@ type File struct {
 	// Version is required, and is 1.
 	Version   int `json:"version"`
 	site.Site `json:",inline"`
-	Devices   []Device             `json:"devices"`
-	Journal   journalconfig.Config `json:"journal"`
-	MQTT      *mqttconfig.Config   `json:"mqtt,omitempty"`
-	Web       *webconfig.Config    `json:"web,omitempty"`
+	// Devices says how to reach each unit. Without it, the units are those that nadir hil serve simulates on 127.0.0.1.
+	Devices []Device `json:"devices"`
+	// Journal says where the record of writes, plans and alarms is kept, and for how long.
+	Journal journalconfig.Config `json:"journal"`
+	// MQTT publishes measurements and events to a broker. Only its url is required.
+	MQTT *mqttconfig.Config `json:"mqtt,omitempty"`
+	// Web says where the dashboard listens, and who may sign in.
+	Web *webconfig.Config `json:"web,omitempty"`
 	// Recorder tunes the disturbance recorder, which runs without this section too.
 	Recorder recorderconfig.Config `json:"recorder,omitzero"`
 	// Baseline is how the plant would be run without Nadir. The dashboard estimates the saving against it.

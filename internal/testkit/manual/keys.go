@@ -26,10 +26,10 @@ type Format struct {
 
 // Keys is the reference of the formats' keys, from the tags and the comments of
 // the structs that they are read into. The module's source lies in root. A key
-// without a comment is an error.
+// without a comment is an error, and so is a comment that would show a Go name.
 func Keys(root string, formats ...Format) ([]byte, error) {
 	w := keyWriter{root: root, comments: map[string]string{}, parsed: map[string]bool{}, names: map[string]string{}, described: map[reflect.Type]string{}}
-	w.WriteString("# Keys\n\nEvery key of the files that describe a site, its devices, a scenario and a problem. `make manual` writes this page from the code. A key with no default is 0, false or empty unless its meaning says otherwise.\n\n")
+	w.WriteString("# Keys\n\nEvery key of the files that describe a site, its devices, a bench test and a problem. `make manual` writes this page from the code. A key with no default is 0, false or empty unless its meaning says otherwise.\n\n")
 	for _, f := range formats {
 		w.learn(f.Defaults)
 		fmt.Fprintf(&w, "- [%s](#%s)\n", f.Title, anchor(f.Title))
@@ -106,6 +106,9 @@ func (w *keyWriter) section(path string, v reflect.Value) {
 		} else if meaning == "" {
 			w.errs = append(w.errs, fmt.Errorf("%s.%s has no comment to explain the key %s", k.owner, k.field.Name, k.name))
 		}
+		if left := goOnly.FindString(meaning); left != "" {
+			w.errs = append(w.errs, fmt.Errorf("%s.%s explains the key %s with %s, which means nothing in a file", k.owner, k.field.Name, k.name, left))
+		}
 		fmt.Fprintf(w, "| `%s` | %s | %s |\n", k.name, preset(k.value), strings.TrimSpace(meaning))
 	}
 	for _, p := range parts {
@@ -126,8 +129,13 @@ func preset(v reflect.Value) string {
 
 var (
 	goName = regexp.MustCompile(`\b[A-Z][A-Za-z0-9]*(\.[A-Z][A-Za-z0-9]*)*\b`)
-	// choices matches a list of values, whose first letter must stay as it is.
-	choices = regexp.MustCompile(`^[a-z0-9_-]+(, [a-z0-9_-]+)* or [a-z0-9_-]+[.;]`)
+	// literal matches a text that begins with a value, whose first letter must stay as it is.
+	literal = regexp.MustCompile(`^([a-z0-9_-]+(,| or | \()|[a-z]+(://|-[A-Z]|_))`)
+	// condition matches what follows a field's name in "Name, if given, is ...".
+	condition = regexp.MustCompile(`^, (if [^,]*), `)
+	goOnly    = regexp.MustCompile(`\b(nil|[a-z]+\.[A-Z]\w*)\b`)
+	// plain puts a user's words in place of those that a comment has for Go programmers.
+	plain = strings.NewReplacer("The zero value is", "Left out, it is", "site.NoDroop", `"no droop"`, "DefaultPath", "journal.db in the state folder")
 	// compound matches a name that cannot be taken for a word.
 	compound = regexp.MustCompile(`[a-z][A-Z]|[A-Z]{2}[a-z]`)
 )
@@ -144,33 +152,37 @@ func (w *keyWriter) learn(v reflect.Value) {
 }
 
 // meaning is a key's comment, with the names of its siblings as a file spells them.
-// One comment may serve several fields, if it names them.
+// One comment may serve two fields, if it begins with both names.
 func (w *keyWriter) meaning(k key, siblings []key) string {
 	text := w.comment(k.owner, "."+k.field.Name)
 	for _, other := range siblings {
-		if shared := w.comment(other.owner, "."+other.field.Name); text == "" && other.owner == k.owner &&
-			regexp.MustCompile(`\b`+k.field.Name+`\b`).MatchString(strings.SplitAfter(shared, ". ")[0]) {
+		if shared := w.comment(other.owner, "."+other.field.Name); text == "" && strings.HasPrefix(shared, other.field.Name+" and "+k.field.Name+" ") {
 			text = shared
 		}
 	}
-	if rest, found := strings.CutPrefix(text, k.field.Name+" "); found && !strings.HasPrefix(rest, "and ") {
-		text = strings.TrimPrefix(strings.TrimPrefix(strings.TrimPrefix(rest, "is "), "is, "), "are ")
-	} else if text == "" && inner(k.value).IsValid() {
+	switch rest, named := strings.CutPrefix(text, k.field.Name); {
+	case named && condition.MatchString(rest):
+		text = condition.ReplaceAllString(rest, "$1, it ")
+	case named && strings.HasPrefix(rest, " is ") && !strings.HasPrefix(rest, " is required") && literal.MatchString(rest[len(" is "):]):
+		text = "it" + rest
+	case named && strings.HasPrefix(rest, " ") && !strings.HasPrefix(rest, " and "):
+		text = strings.TrimPrefix(strings.TrimPrefix(strings.TrimPrefix(rest[1:], "is "), "is, "), "are ")
+	case text == "" && inner(k.value).IsValid():
 		name := inner(k.value).Type().Name()
 		text = strings.TrimPrefix(strings.TrimPrefix(w.comment(inner(k.value).Type(), ""), name+" "), "is ")
 	}
-	text = strings.NewReplacer("The zero value is valid: each field", "Each key", "The zero value is", "Left out, it is").Replace(cell(text))
-	text = goName.ReplaceAllStringFunc(text, func(name string) string {
+	text = goName.ReplaceAllStringFunc(plain.Replace(cell(text)), func(name string) string {
 		field := name[strings.LastIndex(name, ".")+1:]
-		sibling := slices.ContainsFunc(siblings, func(other key) bool { return other.field.Name == field })
-		if inFile := w.names[field]; inFile != "" && field != strings.ToUpper(field) && (sibling || field != name || compound.MatchString(field)) {
-			return "`" + inFile + "`"
+		sibling := slices.IndexFunc(siblings, func(other key) bool { return other.field.Name == field && other.name != k.name })
+		switch {
+		case field == strings.ToUpper(field):
+		case sibling >= 0:
+			return "`" + siblings[sibling].name + "`"
+		case w.names[field] != "" && (field != name || compound.MatchString(field)):
+			return "`" + w.names[field] + "`"
 		}
 		return name
 	})
-	if choices.MatchString(text) {
-		text = "it is " + text
-	}
 	if letters := []rune(text); len(letters) > 0 {
 		return string(unicode.ToUpper(letters[0])) + strings.TrimSuffix(string(letters[1:]), ".") + "."
 	}
