@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -32,6 +33,43 @@ func TestSettingsThatOscillateAreUndoneAndNotRepeated(t *testing.T) {
 	if b := r.Status().Plan.Problem.Battery; b.InertiaMaxS != r.site.Battery.InertiaMaxS {
 		t.Errorf("after a reset the inertia may be only %g s", b.InertiaMaxS)
 	}
+}
+
+func TestASwingThatACyclicLoadForcesSoftensNothing(t *testing.T) {
+	for name, periodS := range map[string]float64{"a pump": 5, "a heave compensator": 9} {
+		t.Run(name, func(t *testing.T) {
+			s := twoTurbines()
+			s.site = func(s *site.Site) { dynamic(s); s.Battery.DroopMinPct = 3 }
+			s.profile = func(atS float64) (float64, float64) {
+				return s.loadMW + 3*math.Sin(2*math.Pi*max(0, atS-40)/periodS), s.windMW
+			}
+			r := newRig(t, s)
+			r.until("the alarm", 150, func() bool { return r.alarmed("oscillation") })
+			r.run(90)
+			if bess := r.unit("bess"); r.status("bess").LockedOut || bess.DroopPct != 3 || !strings.Contains(r.store.raised("oscillation")[0].Message, "cyclic load") {
+				t.Errorf("%+v, %+v", bess, r.Status().Alarms)
+			}
+		})
+	}
+}
+
+func TestWithoutATrueMeterASwingSoftensABatteryToHalfItsFallBackGainAtMost(t *testing.T) {
+	s := twoTurbines()
+	s.site = func(s *site.Site) { dynamic(s); s.Battery.DroopMinPct = 3 }
+	s.devices = func(d map[string]*device) { d["meter"].override = site.Readings{site.PointPowerMW: good(0)} }
+	s.profile = func(atS float64) (float64, float64) { return s.loadMW + 3*math.Sin(max(0, atS-40)), s.windMW }
+	r := newRig(t, s)
+	r.run(360)
+	if bess, b := r.unit("bess"), r.site.Battery; bess.DroopPct != 2*b.FallbackDroopPct || bess.InertiaS != b.FallbackInertiaS/2 {
+		t.Errorf("%+v, %+v", bess, r.Status().Alarms)
+	}
+}
+
+func TestACyclicLoadDoesNotHideSettingsThatOscillate(t *testing.T) {
+	r := newRig(t, setup{profile: func(atS float64) (float64, float64) { return 30 + math.Sin(atS*2*math.Pi/9), 18 },
+		plant: func(o *hil.Options) { running("gt1")(o); o.Step, o.Physics.LoadDamping = 20*time.Millisecond, 2 },
+		site:  func(s *site.Site) { dynamic(s); shortSteps(s); s.Battery.FallbackInertiaS = 2 }, truth: slowConverter})
+	r.until("the remedy", 90, func() bool { return r.alarmed("oscillation:bess") })
 }
 
 func TestAGeneratorShortOfItsSetpointGivesNoUpwardReserve(t *testing.T) {

@@ -18,6 +18,8 @@ const (
 	LoadedShare = 0.1
 	// ShortShare is how far below what its settings ask, as a share of its rating, a generator counts as short.
 	ShortShare = 0.04
+	// isochronousShare is the part of the steady limit within which an isochronous unit with headroom holds the frequency.
+	isochronousShare = 0.05
 )
 
 // Duty is an operator's standing instruction for a generator.
@@ -125,8 +127,12 @@ func (g *Generator) droopMW() float64 {
 // Asked allows the setpoint alone too, for the sake of dead bands. A unit that
 // loads itself is asked for all that it has while the frequency stays low.
 func (g *Generator) Asked() (Span, bool) {
-	if g.SelfLoading {
-		return Span{g.Range.Hi, math.Inf(1)}, g.plant.Bus.DeviationPU < 0 && !g.plant.Calm()
+	all, limits, belowPU := Span{g.Range.Hi, math.Inf(1)}, g.plant.Site.Limits, -g.plant.Bus.DeviationPU
+	switch {
+	case g.Spec.Isochronous:
+		return all, belowPU > isochronousShare*limits.SteadyPU()+g.Spec.DeadBandHz/limits.NominalHz
+	case g.SelfLoading:
+		return all, belowPU > 0 && !g.plant.Calm()
 	}
 	return Span{g.droopMW(), g.droopMW()}.Including(g.PowerSetting()), true
 }

@@ -48,6 +48,8 @@ type Bus struct {
 	Overdue bool
 	// LoadMW is the meter's value or, without a believable one, the sum of all the units' powers.
 	LoadMW site.Reading
+	// Metered means that LoadMW is the meter's, and agrees with that sum.
+	Metered bool
 	// MeterOffMW is how far the meter is from that sum, if too far to believe; otherwise 0.
 	MeterOffMW float64
 	// ShedMW is the load that the site's load shedding reports as disconnected.
@@ -140,7 +142,7 @@ func (p *Plant) Update() {
 		if metered && math.Abs(meterMW-supplyMW) > meterShare*max(supplyMW, p.Generators[0].RatedMW) {
 			bus.MeterOffMW = meterMW - supplyMW
 		}
-		if !metered || bus.MeterOffMW != 0 {
+		if bus.Metered = metered && bus.MeterOffMW == 0; !bus.Metered {
 			bus.LoadMW = site.Reading{Value: supplyMW, Quality: site.Good, Time: p.Now}
 		}
 	}

@@ -34,9 +34,10 @@ func (p *Planner) Announce(a Announcement) (int64, error) {
 	for _, u := range p.Plant.Units {
 		ratedMW += u.Base().RatedMW
 	}
+	power := p.Plant.Power()
 	switch now := p.Plant.Now; {
 	case !(math.Abs(a.StepMW) > 0 && math.Abs(a.StepMW) <= ratedMW):
-		return 0, fmt.Errorf("a step of %g MW is not between 0 and the site's %g MW", a.StepMW, ratedMW)
+		return 0, fmt.Errorf("a load step of %s is not between 0 and the site's %s", power.Stated(a.StepMW), power.Stated(ratedMW))
 	case utf8.RuneCountInString(a.Label) > maxLabelRunes:
 		return 0, fmt.Errorf("the label is longer than %d characters", maxLabelRunes)
 	case !a.Until.After(now) || !a.Until.After(a.From):
@@ -48,7 +49,7 @@ func (p *Planner) Announce(a Announcement) (int64, error) {
 	}
 	a.ID = p.NextID()
 	p.Announcements = append(p.Announcements, a)
-	p.Want(fmt.Sprintf("a step of %g MW was announced", a.StepMW))
+	p.Want("a load step of " + power.Stated(a.StepMW) + " was announced")
 	return a.ID, nil
 }
 

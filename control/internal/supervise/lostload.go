@@ -58,7 +58,7 @@ func (l *LostLoad) Check(plant *asset.Plant, f *Findings) {
 		f.Replan = "no shed load is awaited any more"
 	}
 	if plant.LostLoadMW = lostMW; lostMW > 0 {
-		c := alarm.Critical(alarm.LoadLost, "", "%.3g MW of load was shed; capacity is kept on for its return", lostMW)
+		c := alarm.Critical(alarm.LoadLost, "", "%s of load was shed; capacity is kept on for its return", plant.Power().Format(lostMW))
 		c.Excess, c.Value = lostMW, &lostMW
 		f.raise(c)
 	}

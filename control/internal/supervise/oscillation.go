@@ -3,7 +3,6 @@ package supervise
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -13,11 +12,6 @@ import (
 )
 
 const (
-	// The frequency oscillates when it turns swingsToCount times within swingWindowS,
-	// each time after moving by swingShare of the steady limit.
-	swingsToCount = 8
-	swingWindowS  = 40
-	swingShare    = 0.25
 	// A swing of a second or two can hide between polls. A frequency that has moved by
 	// startleShare of the steady limit is therefore polled every closeS for lookS, at most once in restS.
 	startleShare = 0.15
@@ -36,10 +30,10 @@ type Oscillation struct {
 	lastPU   float64
 	lookedAt time.Time
 
-	// extremePU is the furthest that the frequency has gone since it last turned, in direction.
-	extremePU, direction float64
-	turns                []time.Time
-	foundAt              time.Time
+	swing   swing
+	foundAt time.Time
+	// forced means that a cyclic load caused the oscillation that was last found. Softer settings would make that one larger.
+	forced bool
 
 	settings map[setting]*change
 }
@@ -61,9 +55,9 @@ func (o *Oscillation) Check(plant *asset.Plant, f *Findings) {
 	if plant.Bus.Live && plant.Now.After(o.polledAt) {
 		o.observe(plant, onProbation)
 	}
-	if len(o.turns) >= swingsToCount && plant.Since(o.foundAt) >= remedyS {
-		o.foundAt, o.turns = plant.Now, nil
-		if plant.InCommand && plant.Site.Security.Frequency && o.remedy(plant) {
+	if o.swing.oscillates() && plant.Since(o.foundAt) >= remedyS {
+		o.foundAt, o.forced = plant.Now, o.swing.take()
+		if !o.forced && plant.InCommand && plant.Site.Security.Frequency && o.remedy(plant) {
 			f.Replan = "the frequency oscillates"
 		}
 	}
@@ -71,7 +65,11 @@ func (o *Oscillation) Check(plant *asset.Plant, f *Findings) {
 		f.PollIn = site.Seconds(closeS)
 	}
 	if f.Oscillating = plant.Since(o.foundAt) < swingWindowS; f.Oscillating {
-		f.raise(alarm.Critical(alarm.Oscillation, "", "the frequency swings by more than %.2f Hz", swingShare*plant.Site.Limits.SteadyHz))
+		c := alarm.Critical(alarm.Oscillation, "", "the frequency swings by more than %.2f Hz", swingShare*plant.Site.Limits.SteadyHz)
+		if o.forced {
+			c.Message += ", with a cyclic load"
+		}
+		f.raise(c)
 	}
 	for _, a := range plant.Units {
 		if limits := confinement(a.Base()); limits != "" {
@@ -125,13 +123,7 @@ func (o *Oscillation) observe(plant *asset.Plant, onProbation bool) {
 		o.lookedAt = plant.Now
 	}
 	o.polledAt, o.lastPU = plant.Now, pu
-	switch movedPU := pu - o.extremePU; {
-	case movedPU*o.direction > 0:
-		o.extremePU = pu
-	case math.Abs(movedPU) >= swingShare*steadyPU:
-		o.extremePU, o.direction, o.turns = pu, math.Copysign(1, movedPU), append(o.turns, plant.Now)
-	}
-	o.turns = slices.DeleteFunc(o.turns, func(at time.Time) bool { return plant.Since(at) > swingWindowS })
+	o.swing.observe(plant)
 }
 
 // remedy undoes the changes that are on probation. If there are none, it softens
@@ -163,7 +155,7 @@ func Resume(a asset.Asset) {
 }
 
 // soften takes a battery to its fall-back settings or, if it is there already or fully is set, to half
-// their gain. It goes no further, since a swing that a cyclic load forces would only grow.
+// their gain. It goes no further, since without a true meter the swing may be a cyclic load's, and would only grow.
 func soften(a asset.Asset, fully bool) (done bool) {
 	battery, ok := a.(interface{ Fallback(site.Point) float64 })
 	u := a.Base()
