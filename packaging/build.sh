@@ -33,16 +33,13 @@ export VERSION SOURCE_DATE_EPOCH MAINTAINER
 
 # nfpm is kept out of go.mod, to which it would add dozens of modules.
 nfpm=$root/.tools/nfpm
-for release in v2.48.0 v2.45.2; do
-	[ -x "$nfpm" ] || GOBIN=$root/.tools go install "github.com/goreleaser/nfpm/v2/cmd/nfpm@$release" || true
-done
-[ -x "$nfpm" ] || { echo "packaging: could not install nfpm" >&2; exit 1; }
+[ -x "$nfpm" ] || GOBIN=$root/.tools go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 compile() {
-	CGO_ENABLED=0 GOOS=$1 GOARCH=$2 go build -trimpath -o "$3" \
+	CGO_ENABLED=0 GOOS=$1 GOARCH=$2 go build -trimpath "${@:4}" -o "$3" \
 		-ldflags "-s -w -X nadir/internal/serve/service.version=$VERSION" "./cmd/${3##*/}"
 }
 
@@ -67,11 +64,13 @@ changelog() {
 # All that does not depend on the architecture, laid out as in the tarball.
 common=$work/common
 mkdir -p "$common"/{completion,etc}
-compile "$(go env GOHOSTOS)" "$(go env GOHOSTARCH)" "$work/nadir"
+for program in nadir nadir-fmu; do
+	compile "$(go env GOHOSTOS)" "$(go env GOHOSTARCH)" "$work/$program"
+	"$work/$program" man | gzip -9n >"$common/$program.1.gz"
+done
 for shell in bash zsh fish; do
 	"$work/nadir" completion "$shell" >"$common/completion/nadir.$shell"
 done
-"$work/nadir" man | gzip -9n >"$common/nadir.1.gz"
 "$work/nadir" init "$common/etc/bench.yaml" >/dev/null
 cat "$common/etc/bench.yaml" packaging/site-journal.yaml >"$common/etc/site.yaml"
 "$work/nadir" check "$common/etc/site.yaml" >/dev/null
@@ -87,7 +86,7 @@ for ARCH in "${architectures[@]}"; do
 	name=nadir_${VERSION}_linux_$ARCH
 	cp -r "$common" "$work/$name"
 	compile linux "$ARCH" "$work/$name/nadir"
-	compile linux "$ARCH" "$work/$name/nadir-fmu"
+	compile linux "$ARCH" "$work/$name/nadir-fmu" -buildmode=pie
 	tar -C "$work" --sort=name --owner=0 --group=0 --numeric-owner --mtime="@$SOURCE_DATE_EPOCH" -c "$name" |
 		gzip -n >"$dist/$name.tar.gz"
 	cp -r packaging/debian "$work/$name"

@@ -13,6 +13,7 @@ description: |
   stays within its limits, and writes the settings over Modbus or IEC 61850.
   It includes a hardware-in-the-loop bench.
 depends:
+  - libc6 # for nadir-fmu
   - systemd | systemd-sysusers | passwd
 suggests:
   - highs
@@ -38,6 +39,7 @@ contents:
   - {src: debian/changelog.gz, dst: /usr/share/doc/nadir/changelog.gz}
   - {src: debian/lintian-overrides, dst: /usr/share/lintian/overrides/nadir}
   - {src: nadir.1.gz, dst: /usr/share/man/man1/nadir.1.gz}
+  - {src: nadir-fmu.1.gz, dst: /usr/share/man/man1/nadir-fmu.1.gz}
   - {src: THIRD-PARTY-LICENSES, dst: /usr/share/doc/nadir/THIRD-PARTY-LICENSES}
 scripts:
   postinstall: debian/postinst

@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"nadir/internal/bench/fmu"
+	"nadir/internal/manpage"
 )
 
 // Exit statuses other than 0, as nadir has them.
@@ -46,7 +47,8 @@ func main() {
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use: fmu.Program,
+		Use:   fmu.Program,
+		Short: "Run an FMU for Nadir's bench, or alone",
 		Long: `Run a co-simulation Functional Mock-up Unit (FMU) of FMI 2 or FMI 3.
 
 To test it on the bench, let nadir start this program:
@@ -55,7 +57,7 @@ To test it on the bench, let nadir start this program:
 		SilenceUsage:      true,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
-	root.AddCommand(newSimulateCommand(),
+	root.AddCommand(newSimulateCommand(), manpage.Command("Nadir"),
 		&cobra.Command{Use: "info MODEL.fmu", Short: "List an FMU's variables, without running it", Args: oneFMU, RunE: info},
 		&cobra.Command{Use: "host PROTOCOL", Hidden: true, Args: cobra.ExactArgs(1), RunE: func(_ *cobra.Command, args []string) error { return host(args[0]) }})
 	return root

@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"nadir/internal/manpage"
 	"nadir/internal/serve/service"
 )
 
@@ -39,7 +40,7 @@ func commands() []command {
 		{groupStudy, newPaperCommand},
 		{groupStudy, newHILCommand},
 		{"", newVersionCommand},
-		{"", newManCommand},
+		{"", func() *cobra.Command { return manpage.Command("Nadir " + service.ReadBuild().Version) }},
 	}
 }
 

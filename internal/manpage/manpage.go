@@ -1,4 +1,5 @@
-package main
+// Package manpage prints a program's help as its manual page.
+package manpage
 
 import (
 	"cmp"
@@ -9,30 +10,28 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-
-	"nadir/internal/serve/service"
 )
 
-// newManCommand is for the packaging, and so is not in the help.
-func newManCommand() *cobra.Command {
+// Command is for the packaging, and so is not in the help. release names the project and its version.
+func Command(release string) *cobra.Command {
 	return &cobra.Command{
 		Use:    "man",
 		Short:  "Print the manual page, in roff",
 		Hidden: true,
 		Args:   cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			_, err := io.WriteString(cmd.OutOrStdout(), manPage(newRootCommand(nil)))
-			return failed(err)
+			_, err := io.WriteString(cmd.OutOrStdout(), manPage(cmd.Root(), release))
+			return err
 		},
 	}
 }
 
 // manPage puts the help of every command on one page. Cobra's own generator
 // writes a page for each, and takes the help for Markdown.
-func manPage(root *cobra.Command) string {
+func manPage(root *cobra.Command, release string) string {
 	var page strings.Builder
-	fmt.Fprintf(&page, ".TH NADIR 1 \"\" \"Nadir %s\" \"User Commands\"\n.ad l\n.nh\n", service.ReadBuild().Version)
-	fmt.Fprintf(&page, ".SH NAME\nnadir \\- %s\n.SH SYNOPSIS\n.B nadir\n.I command\n.RI [ flags ]\n.SH DESCRIPTION\n", roff(root.Short))
+	fmt.Fprintf(&page, ".TH %s 1 \"\" \"%s\" \"User Commands\"\n.ad l\n.nh\n", strings.ToUpper(root.Name()), release)
+	fmt.Fprintf(&page, ".SH NAME\n%s \\- %s\n.SH SYNOPSIS\n.B %[1]s\n.I command\n.RI [ flags ]\n.SH DESCRIPTION\n", root.Name(), roff(root.Short))
 	describeCommand(&page, root)
 	page.WriteString(".SH COMMANDS\n")
 	var walk func(*cobra.Command)
