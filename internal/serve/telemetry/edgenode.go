@@ -150,6 +150,7 @@ func (n *edgeNode) send(s *session, kind, device string, metrics []sparkplug.Met
 	metrics = slices.Clone(metrics)
 	slices.SortStableFunc(metrics, func(a, b sparkplug.Metric) int { return a.Time.Compare(b.Time) })
 	for i, m := range metrics {
+		metrics[i].Typed = n.config.SparkplugTypes
 		if n.config.SparkplugAliases && m.Name != sparkplug.Rebirth && m.Name != sparkplug.BirthDeathSeq {
 			key := [2]string{device, m.Name}
 			n.aliases[key] = cmp.Or(n.aliases[key], uint64(len(n.aliases)+1))

@@ -109,6 +109,21 @@ func TestSparkplugLifeCycle(t *testing.T) {
 	}
 }
 
+func TestSparkplugDataCanStateItsTypes(t *testing.T) {
+	t.Parallel()
+	broker := mqtttest.NewBroker(t).Start()
+	births, data := broker.Subscribe("spBv1.0/nadir/NBIRTH/#"), broker.Subscribe("spBv1.0/nadir/NDATA/#")
+	r := startRig(t, Config{URL: broker.URL(), Sparkplug: true, SparkplugTypes: true}, Options{})
+	r.awaitConnected(t)
+	r.cycle()
+	births.Await(1, "NBIRTH", "")
+	r.cycle(func(s *control.Status) { s.FrequencyHz.Value = 50.25 })
+	data.Await(1, "NDATA", "")
+	if m := mqtttest.DecodeSparkplug(t, data.Messages())[0].Metrics[0]; m.Type != "Double" || string(m.Value) != "50.25" {
+		t.Errorf("%+v", m)
+	}
+}
+
 func TestSparkplugWithAPrimaryHostAndAliases(t *testing.T) {
 	t.Parallel()
 	broker := mqtttest.NewBroker(t).Start()

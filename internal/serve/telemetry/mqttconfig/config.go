@@ -55,6 +55,8 @@ type Config struct {
 	SparkplugPrimaryHost string `json:"sparkplug_primary_host,omitempty"`
 	// SparkplugAliases gives each metric a number in the births, and sends data with that number in place of the name.
 	SparkplugAliases bool `json:"sparkplug_aliases,omitempty"`
+	// SparkplugTypes states each metric's type in data too, for a consumer that does not read the births. Sparkplug 3.0 advises against it.
+	SparkplugTypes bool `json:"sparkplug_types,omitempty"`
 }
 
 // TLS names PEM files. Without CAFile the system's authorities are trusted.

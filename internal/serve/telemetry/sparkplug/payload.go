@@ -98,6 +98,8 @@ type Metric struct {
 	Alias uint64
 	// Historical marks a value that is not the present one.
 	Historical bool
+	// Typed repeats the type in data.
+	Typed bool
 }
 
 // Birth returns the payload of a birth, which declares each metric's name, type, unit and alias.
@@ -106,7 +108,7 @@ func Birth(sent time.Time, seq uint8, metrics []Metric) []byte {
 }
 
 // Data returns the payload of data, or of a device's death. It repeats nothing
-// that the birth has declared, but for the names of metrics that have no alias.
+// that the birth has declared, but for the names of metrics that have no alias and the types of those that are Typed.
 func Data(sent time.Time, seq uint8, metrics []Metric) []byte {
 	return encode(sent, seq, metrics, false)
 }
@@ -122,6 +124,9 @@ func encode(sent time.Time, seq uint8, metrics []Metric, birth bool) []byte {
 		}
 		if m.Alias != 0 {
 			body = appendVarint(body, metricAlias, m.Alias)
+		}
+		if m.Typed && !birth {
+			body = appendVarint(body, metricDatatype, uint64(m.Value.datatype))
 		}
 		if m.Historical {
 			body = appendVarint(body, metricHistorical, 1)
