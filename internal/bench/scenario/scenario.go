@@ -138,9 +138,8 @@ func (t Timing) Cycle() time.Duration { return site.Seconds(t.CycleS) }
 // Replay names the columns of a recording.
 type Replay struct {
 	// File is a table, or a COMTRADE recording whose channels are its columns.
-	File string `json:"file"`
-	// Time names a table's time column, if that is not found.
-	Time string `json:"time,omitempty"`
+	File   string `json:"file"`
+	Layout `json:",inline"`
 	// StartS is the time from the recording's first row to the run's start.
 	StartS float64 `json:"start_s,omitempty"`
 	// Load is the column that replaces the plant's constant load.
@@ -156,9 +155,8 @@ type Replay struct {
 // Reference is a trace from elsewhere that one of the run's signals must follow.
 type Reference struct {
 	// File is a table or a COMTRADE file.
-	File string `json:"file"`
-	// Time names a table's time column, if that is not found.
-	Time string `json:"time,omitempty"`
+	File   string `json:"file"`
+	Layout `json:",inline"`
 	// TimeUnit is us, ms, s, min or h. It takes the place of what the time column's header states.
 	TimeUnit TimeUnit `json:"time_unit,omitempty"`
 	// Column may be left out if the file has only one, or one named as Signal.

@@ -153,6 +153,21 @@ func TestSizedScenariosSuitAnySite(t *testing.T) {
 	}
 }
 
+func TestARecordingThatCanBeReadInTwoWaysAsksForTheScenariosKey(t *testing.T) {
+	const log = "t;tag;p\n0;load;30.000\n0;wind;5.000\n20;load;32.000\n20;wind;6.000\n"
+	keys := "replay: {file: log.csv, load: p"
+	for _, key := range [][2]string{{"replay.where", "where: [tag=load]"}, {"replay.decimal", "decimal: point"}} {
+		if _, err := config.LoadScenario(write(t, "s.yaml", step+keys+"}", "log.csv", log), scenario.Overrides{}.Apply); err == nil || !strings.Contains(err.Error(), key[0]) {
+			t.Fatalf("not asked for %s: %v", key[0], err)
+		}
+		keys += ", " + key[1]
+	}
+	r := run(t, load(t, write(t, "s.yaml", step+keys+"}", "log.csv", log), 0, scenario.Overrides{}))
+	if mw := r.Trace.Signal(trial.LoadMW).Values; mw[0] != 30 {
+		t.Errorf("the load begins at %g MW", mw[0])
+	}
+}
+
 func TestAReplayStartsAtItsOffset(t *testing.T) {
 	path := write(t, "s.yaml", step+"replay: {file: log.csv, load: p, start_s: 100}", "log.csv", "t,p\n0,-999\n90,30\n110,32\n120,35\n")
 	for startS, wantMW := range map[float64][2]float64{100: {31, 32}, 110: {32, 35}} {

@@ -30,11 +30,11 @@ func (s *Scenario) loadReference() error {
 	if r.Column != "" {
 		columns = []string{r.Column}
 	}
-	source := series.File{Path: r.File, Time: r.Time}
+	layout := r.Layout
 	if r.TimeUnit != "" {
-		source.TimeFormat = "seconds" // the bare numbers, whatever the header states
+		layout.TimeFormat = "seconds" // the bare numbers, whatever the header states
 	}
-	trace, err := s.loadTrace("reference", source, columns...)
+	trace, err := s.loadTrace("reference", r.File, layout, columns...)
 	if err != nil {
 		return err
 	}

@@ -39,9 +39,13 @@ func (s *Scenario) loadSignals() error {
 }
 
 // loadTrace reads a file beside the scenario, or among the built-in ones.
-func (s *Scenario) loadTrace(role string, source series.File, columns ...string) (series.Trace, error) {
-	file := source.Path
-	source.Path = s.beside(file)
+func (s *Scenario) loadTrace(role, file string, l scenario.Layout, columns ...string) (series.Trace, error) {
+	source := series.File{
+		Path:  s.beside(file),
+		Table: table.Options{Sheet: l.Sheet, Encoding: l.Encoding, Delimiter: l.Delimiter, Decimal: l.Decimal, HeaderRow: l.HeaderRow, Section: role},
+		Time:  l.Time, Date: l.Date, DateOrder: l.DateOrder, TimeFormat: l.TimeFormat, Zone: l.Zone, Midnight: l.Midnight,
+		Duplicates: l.Duplicates, Missing: l.Missing, Where: l.Where, Quality: l.Quality, Good: l.Good,
+	}
 	var err error
 	if name, builtin := strings.CutPrefix(file, "builtin:"); builtin {
 		source.Path = file
@@ -105,7 +109,7 @@ func (s *Scenario) loadReplay() error {
 	for i, w := range wanted {
 		columns[i] = w.column
 	}
-	trace, err := s.loadTrace("replay", series.File{Path: r.File, Time: r.Time}, columns...)
+	trace, err := s.loadTrace("replay", r.File, r.Layout, columns...)
 	if err != nil {
 		return err
 	}

@@ -41,6 +41,8 @@ type Options struct {
 	Whole bool
 	// FlagPrefix goes before the name of each flag, such as "wind-".
 	FlagPrefix string
+	// Section, if set, is the part of a file whose keys take the place of the flags.
+	Section string
 }
 
 // Register adds a flag for each option that an error or a note may name.
@@ -52,8 +54,13 @@ func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.IntVar(&o.HeaderRow, o.FlagPrefix+"header-row", 0, "`line` that holds the column names (default: detected)")
 }
 
-// Flag spells a flag for a message.
-func (o Options) Flag(name string) string { return "--" + o.FlagPrefix + name }
+// Flag spells a flag, or the key that stands for it, for a message.
+func (o Options) Flag(name string) string {
+	if o.Section != "" {
+		return o.Section + "." + strings.ReplaceAll(name, "-", "_")
+	}
+	return "--" + o.FlagPrefix + name
+}
 
 // Layout is how a file was found to be saved.
 type Layout struct {
