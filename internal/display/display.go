@@ -62,6 +62,17 @@ func (u Unit) Finer() Unit {
 	return u
 }
 
+// Measured writes a value to the precision of a test, such as "4.012 MW" or "85.25 kW".
+func (u Unit) Measured(v float64) string { return u.Finer().Finer().Format(v) }
+
+// Signed is Measured for a change, which keeps its plus.
+func (u Unit) Signed(v float64) string {
+	if v > 0 {
+		return "+" + u.Measured(v)
+	}
+	return u.Measured(v)
+}
+
 // Values restates a series, as for a plot.
 func (u Unit) Values(series []float64) []float64 {
 	restated := make([]float64, len(series))

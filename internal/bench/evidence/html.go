@@ -8,6 +8,7 @@ import (
 
 	"nadir/internal/bench/scenario"
 	"nadir/internal/bench/trial"
+	"nadir/internal/display"
 	"nadir/internal/files/config"
 	"nadir/internal/serve/service"
 	"nadir/internal/study/report"
@@ -96,9 +97,10 @@ func plant(p scenario.Plant, imposed bool) string {
 }
 
 func setUp(r *trial.Result) []report.Block {
+	unit := r.Display().Power.Finer()
 	t := report.Table{
 		Caption: "Each unit at the start of the run, and its power at the end",
-		Header:  []string{"Unit", "Kind", "Controller", "Breaker", "Droop, %", "Virtual inertia, s", "Power, MW", "At the end, MW"},
+		Header:  []string{"Unit", "Kind", "Controller", "Breaker", "Droop, %", "Virtual inertia, s", "Power, " + unit.Name, "At the end, " + unit.Name},
 	}
 	for _, u := range r.Config.SiteFile.Units() {
 		power := r.Trace.Signal(trial.SignalOf(u.Name, site.PointPowerMW))
@@ -122,7 +124,7 @@ func setUp(r *trial.Result) []report.Block {
 			controller = "under test"
 		}
 		t.Rows = append(t.Rows, report.Cells(u.Name, string(u.Kind), controller, first(site.PointBreakerClosed),
-			first(site.PointDroopPct), first(site.PointInertiaS), first(site.PointPowerMW), brief2(power.Values[len(power.Values)-1])))
+			first(site.PointDroopPct), first(site.PointInertiaS), unit.Number(power.Values[0]), unit.Number(power.Values[len(power.Values)-1])))
 	}
 	return []report.Block{t}
 }
@@ -133,7 +135,7 @@ func brief2(v float64) string { return fmt.Sprintf("%.2f", math.Round(v*100)/100
 func happenings(r *trial.Result) []report.Block {
 	events := report.Table{Header: []string{"Event", "Time, s"}}
 	for _, e := range r.Config.Events {
-		text := describeEvent(e)
+		text := describeEvent(e, r.Display().Power)
 		if e.ForS > 0 {
 			text += fmt.Sprintf(", for %g s", e.ForS)
 		}
@@ -160,10 +162,10 @@ func happenings(r *trial.Result) []report.Block {
 	return blocks
 }
 
-func describeEvent(e scenario.Event) string {
+func describeEvent(e scenario.Event, power display.Unit) string {
 	text := strings.TrimSpace(strings.ReplaceAll(string(e.Kind), "_", " ") + " " + e.Unit)
 	if e.MW != 0 {
-		text += fmt.Sprintf(" %+g MW", e.MW)
+		text += fmt.Sprintf(" %+.10g %s", e.MW*power.Factor, power.Name)
 	}
 	if e.Value != nil {
 		text += fmt.Sprintf(" %s = %g", e.Point, *e.Value)

@@ -8,6 +8,7 @@ import (
 	"nadir/internal/bench/link"
 	"nadir/internal/bench/scenario"
 	"nadir/internal/bench/trial"
+	"nadir/internal/display"
 	"nadir/internal/files/comtrade"
 	"nadir/internal/study/report"
 	"nadir/site"
@@ -21,10 +22,11 @@ type plotter struct {
 	*trial.Result
 	// samples leaves out the last one of a blackout, whose zeros would flatten the plots.
 	samples int
+	power   display.Unit
 }
 
 func newPlotter(r *trial.Result) plotter {
-	p := plotter{r, len(r.Trace.TimeS)}
+	p := plotter{r, len(r.Trace.TimeS), r.Display().Power}
 	if r.Trace.Signal(trial.FrequencyHz).Values[p.samples-1] == 0 {
 		p.samples--
 	}
@@ -36,12 +38,12 @@ func plots(r *trial.Result) []report.Block {
 	if p.samples < 2 {
 		return []report.Block{report.Text("The run ended before there was anything to draw.")}
 	}
-	blocks := []report.Block{p.frequency(), p.rocof(), p.power()}
+	blocks := []report.Block{p.frequency(), p.rocof(), p.powers()}
 	if r.Config.Reference != nil {
 		blocks = append(blocks, p.reference())
 	}
 	for _, c := range r.Controllers {
-		plot := p.plot(c.Unit+": the controller's command, and what the unit delivered", "MW")
+		plot := p.plot(c.Unit+": the controller's command, and what the unit delivered", p.power.Name)
 		p.add(&plot, "command", trial.SignalOf(c.Unit, link.CommandMW))
 		p.add(&plot, "at the terminals", trial.SignalOf(c.Unit, site.PointPowerMW))
 		if p.add(&plot, "setpoint", trial.SignalOf(c.Unit, site.PointSetpointMW)) {
@@ -88,20 +90,25 @@ func (p plotter) events(labelled bool) (lines []report.Event) {
 		}
 	}
 	for _, e := range p.Config.Events[:min(len(p.Config.Events), mostEventLines)] {
-		if add(describeEvent(e), e.AtS); e.ForS > 0 {
-			add("end of "+describeEvent(e), e.AtS+e.ForS)
+		if add(describeEvent(e, p.power), e.AtS); e.ForS > 0 {
+			add("end of "+describeEvent(e, p.power), e.AtS+e.ForS)
 		}
 	}
 	return lines
 }
 
-// add draws a signal, and reports whether the trace has it.
+// add draws a signal in the plot's unit, and reports whether the trace has it.
 func (p plotter) add(plot *report.Plot, label, signal string) bool {
 	s := p.Trace.Signal(signal)
-	if s != nil {
-		plot.Series = append(plot.Series, report.Series{Name: label, X: p.Trace.TimeS[:p.samples], Y: s.Values[:p.samples]})
+	if s == nil {
+		return false
 	}
-	return s != nil
+	values := s.Values[:p.samples]
+	if plot.YLabel == p.power.Name {
+		values = p.power.Values(values)
+	}
+	plot.Series = append(plot.Series, report.Series{Name: label, X: p.Trace.TimeS[:p.samples], Y: values})
+	return true
 }
 
 func limits(name string, r *scenario.Range) (lines []report.Limit) {
@@ -148,8 +155,8 @@ func (p plotter) rocof() report.Plot {
 	return plot
 }
 
-func (p plotter) power() report.Plot {
-	plot := p.plot("Power at the terminals", "MW")
+func (p plotter) powers() report.Plot {
+	plot := p.plot("Power at the terminals", p.power.Name)
 	p.add(&plot, "load", trial.LoadMW)
 	plot.Series[0].Color = report.Black
 	busy := func(name string) bool {

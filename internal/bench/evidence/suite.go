@@ -11,6 +11,7 @@ import (
 	"nadir/internal/bench/link"
 	"nadir/internal/bench/suite"
 	"nadir/internal/bench/trial"
+	"nadir/internal/display"
 	"nadir/internal/study/report"
 	"nadir/site"
 )
@@ -153,10 +154,10 @@ func suitePage(r *suite.Result) report.Page {
 		name, trip := testName(r, test), test.Controllers[0].RoundTrip
 		blocks := []report.Block{report.Text(test.Config.Description), checkTable(test)}
 		if name == "droop" && len(r.Curve) > 0 {
-			blocks = append(blocks, curvePlot(r))
+			blocks = append(blocks, curvePlot(r, test.Display().Power))
 		}
 		if name == "sweep" && len(r.Bode) > 0 {
-			blocks = append(blocks, bodePlots(r.Bode)...)
+			blocks = append(blocks, bodePlots(r.Bode, test.Display().Power)...)
 		}
 		page.Sections = append(page.Sections, report.Section{Title: fmt.Sprintf("Test %s: %s", name, test.Verdict), Blocks: append(blocks, testPlots(test, r.Unit)...)})
 		timing.Rows = append(timing.Rows, report.Cells(name, fmt.Sprint(test.Timing.Overruns), brief2(trip.MedianMs), brief2(trip.MaxMs), test.TraceSHA256))
@@ -178,7 +179,7 @@ func testPlots(r *trial.Result, unit string) []report.Block {
 	if p.samples < 2 {
 		return nil
 	}
-	hz, mw := p.plot("Frequency", "Hz"), p.plot("Command and power", "MW")
+	hz, mw := p.plot("Frequency", "Hz"), p.plot("Command and power", p.power.Name)
 	hz.Half, mw.Half = true, true
 	p.add(&hz, "frequency", trial.FrequencyHz)
 	p.add(&mw, "command", trial.SignalOf(unit, link.CommandMW))
@@ -192,29 +193,29 @@ func testPlots(r *trial.Result, unit string) []report.Block {
 	return []report.Block{hz, mw}
 }
 
-func curvePlot(r *suite.Result) report.Plot {
+func curvePlot(r *suite.Result, power display.Unit) report.Plot {
 	series := func(s report.Series, points []suite.CurvePoint) report.Series {
 		for _, p := range points {
-			s.X, s.Y = append(s.X, p.FrequencyHz), append(s.Y, p.CommandMW)
+			s.X, s.Y = append(s.X, p.FrequencyHz), append(s.Y, p.CommandMW*power.Factor)
 		}
 		return s
 	}
 	line := r.Config.Line()
-	return report.Plot{Title: "Static droop curve", XLabel: "frequency, Hz", YLabel: "MW", Series: []report.Series{
+	return report.Plot{Title: "Static droop curve", XLabel: "frequency, Hz", YLabel: power.Name, Series: []report.Series{
 		series(report.Series{Name: "as written", Dashed: true, Color: report.Grey}, line[:]),
 		series(report.Series{Name: "settled command", Style: report.Dots, Color: report.Blue}, r.Curve),
 	}}
 }
 
-func bodePlots(points []suite.BodePoint) (blocks []report.Block) {
+func bodePlots(points []suite.BodePoint, power display.Unit) (blocks []report.Block) {
 	var hz, gain, phase []float64
 	for _, p := range points {
-		hz, gain, phase = append(hz, p.Hz), append(gain, 20*math.Log10(p.Gain)), append(phase, p.PhaseDeg)
+		hz, gain, phase = append(hz, p.Hz), append(gain, 20*math.Log10(p.Gain*power.Factor)), append(phase, p.PhaseDeg)
 	}
 	plot := func(title, unit string, y []float64) report.Plot {
 		return report.Plot{Title: title, XLabel: "frequency of the sine, Hz", YLabel: unit, Half: true, LogX: true, Series: []report.Series{
 			{X: hz, Y: y, Color: report.Blue}, {X: hz, Y: y, Color: report.Blue, Style: report.Dots},
 		}}
 	}
-	return []report.Block{plot("Bode plot: gain of the unit's power", "dB of 1 MW/Hz", gain), plot("Bode plot: phase", "degrees", phase)}
+	return []report.Block{plot("Bode plot: gain of the unit's power", "dB of 1 "+power.Name+"/Hz", gain), plot("Bode plot: phase", "degrees", phase)}
 }

@@ -12,6 +12,7 @@ import (
 
 	"nadir/internal/bench/sweep"
 	"nadir/internal/bench/trial"
+	"nadir/internal/display"
 	"nadir/internal/files/table"
 	"nadir/internal/study/report"
 )
@@ -69,10 +70,13 @@ func figures(r *trial.Result) []float64 {
 }
 
 func sweepTable(r *sweep.Result) report.Table {
-	t := report.Table{Header: []string{r.Key, "Result", "Nadir, Hz", "Zenith, Hz", "RoCoF, Hz/s", "At the end, Hz", "Shed, MWh", "Cause"}}
+	energy := display.For(r.Config.Scenarios[0].SiteFile.Site).Energy
+	t := report.Table{Header: []string{r.Key, "Result", "Nadir, Hz", "Zenith, Hz", "RoCoF, Hz/s", "At the end, Hz", "Shed, " + energy.Name, "Cause"}}
 	for i, run := range r.Scenarios {
 		row := []report.Cell{{Text: r.Values[i]}, verdictCell(run.Verdict)}
-		for _, v := range figures(run) {
+		values := figures(run)
+		values[len(values)-1] *= energy.Factor
+		for _, v := range values {
 			row = append(row, report.Cell{Text: fmt.Sprintf("%.3f", v)})
 		}
 		t.Rows = append(t.Rows, append(row, report.Cell{Text: run.Cause}))

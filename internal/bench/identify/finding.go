@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"nadir/internal/display"
 	"nadir/site"
 )
 
@@ -32,6 +33,16 @@ type Comparison struct {
 	Passed   bool   `json:"passed"`
 	Found    string `json:"found"`
 	Expected string `json:"expected"`
+	// Undetermined means that the recording cannot tell the two apart. Such a comparison does not pass.
+	Undetermined bool `json:"undetermined,omitempty"`
+}
+
+// allowingFor blames no unit for a difference that lies within two standard errors of an estimate that is too loose to judge by.
+func (c Comparison) allowingFor(delivered Value, written, errorPct float64) Comparison {
+	if !c.Passed && delivered.Error > errorPct/100*written && math.Abs(delivered.Value-written) < 2*delivered.Error {
+		c.Undetermined, c.Found = true, "cannot be determined: its standard error is too large; record a larger load step, at a higher rate"
+	}
+	return c
 }
 
 // CompareDroop compares the delivered droop with a written one, which may be site.NoDroop.
@@ -56,8 +67,8 @@ func (e Estimate) CompareDroop(ratedMW, writtenPct, errorPct float64) Comparison
 // CompareInertia compares the delivered inertia constant with a written one.
 func (e Estimate) CompareInertia(writtenS, errorPct float64) Comparison {
 	return Comparison{
-		"inertia", math.Abs(e.InertiaS.Value-writtenS) <= errorPct/100*max(writtenS, leastInertiaS),
-		fmt.Sprintf("delivers %.2f s", e.InertiaS.Value), fmt.Sprintf("the written %g s, within %g %%", writtenS, errorPct),
+		Name: "inertia", Passed: math.Abs(e.InertiaS.Value-writtenS) <= errorPct/100*max(writtenS, leastInertiaS),
+		Found: fmt.Sprintf("delivers %.2f s", e.InertiaS.Value), Expected: fmt.Sprintf("the written %g s, within %g %%", writtenS, errorPct),
 	}
 }
 
@@ -104,6 +115,7 @@ type Finding struct {
 
 	quantities []quantity
 	caveat     string
+	power      display.Unit
 }
 
 // Part is what belongs to one recording.
@@ -151,7 +163,7 @@ func Find(estimates []Estimate, recordings []Loaded, n Nameplate) Finding {
 	f := Finding{
 		DeadBandHz: e.DeadBandHz.Value, LagS: e.LagS.Value, DelayS: e.DelayS.Value, InertiaS: e.InertiaS.Value, GridFollowing: e.GridFollowing,
 		FrequencyFilterS: e.FrequencyFilterS.Value, RocofFilterS: e.RocofFilterS.Value, RateMWPerS: e.RateMWPerS.Value,
-		Explained: e.Explained, ResidualMW: e.ResidualMW, Origin: Measured, quantities: e.quantities(n.RatedMW),
+		Explained: e.Explained, ResidualMW: e.ResidualMW, Origin: Measured, quantities: e.quantities(n.RatedMW), power: display.ForSize(n.RatedMW).Power,
 		StandardErrors: map[string]*float64{}, Comparisons: []Comparison{}, SiteFile: []string{}, Undetermined: []Open{},
 	}
 	if pi := e.PI; pi != nil {
@@ -198,10 +210,10 @@ func (e Estimate) judge(ratedMW float64, w Written) (comparisons []Comparison, c
 		return nil, err.Error() + "; keep a changed setpoint or setting out with --from and --to, or state the limits that the unit reached; " + signHint, false
 	}
 	if !math.IsNaN(w.DroopPct) {
-		comparisons = append(comparisons, e.CompareDroop(ratedMW, w.DroopPct, w.ErrorPct))
+		comparisons = append(comparisons, e.CompareDroop(ratedMW, w.DroopPct, w.ErrorPct).allowingFor(e.DampingMW, site.Damping(ratedMW, w.DroopPct), w.ErrorPct))
 	}
 	if !math.IsNaN(w.InertiaS) {
-		comparisons = append(comparisons, e.CompareInertia(w.InertiaS, w.ErrorPct))
+		comparisons = append(comparisons, e.CompareInertia(w.InertiaS, w.ErrorPct).allowingFor(e.InertiaS, w.InertiaS, w.ErrorPct))
 	}
 	if err := e.plausible(ratedMW, !math.IsNaN(w.DroopPct)); err != nil {
 		return comparisons, err.Error(), false

@@ -38,6 +38,8 @@ func (f Finding) tables() []report.Table {
 		outcome := report.Cell{Text: "FAIL", Tone: report.Bad}
 		if c.Passed {
 			outcome = report.Cell{Text: "pass", Tone: report.Good}
+		} else if c.Undetermined {
+			outcome = report.Cell{Text: "open", Tone: report.Warning}
 		}
 		comparisons.Rows = append(comparisons.Rows, []report.Cell{{Text: c.Name}, outcome, {Text: c.Found}, {Text: c.Expected}})
 	}
@@ -51,7 +53,17 @@ func (f Finding) quality() string {
 	} else if f.GridFollowing {
 		model = "grid-following converter"
 	}
-	return fmt.Sprintf("A %s explains %.1f %% of the response, and leaves %.3g MW r.m.s., noise included.", model, 100*f.Explained, f.ResidualMW)
+	return fmt.Sprintf("A %s explains %.1f %% of the response, and leaves %.3g %s r.m.s., noise included.", model, 100*f.Explained, f.ResidualMW*f.power.Factor, f.power.Name)
+}
+
+// verdict is that of a finding which did not pass.
+func (f Finding) verdict() *report.Verdict {
+	open := func(c Comparison) bool { return c.Undetermined }
+	failed := func(c Comparison) bool { return !c.Passed && !c.Undetermined }
+	if slices.ContainsFunc(f.Comparisons, open) && !slices.ContainsFunc(f.Comparisons, failed) {
+		return &report.Verdict{Tone: report.Warning, Label: "INVALID", Text: f.Cause}
+	}
+	return &report.Verdict{Tone: report.Bad, Label: "FAIL", Text: f.Cause}
 }
 
 // Print writes the finding for a terminal.
@@ -66,7 +78,7 @@ func (f Finding) Print(w io.Writer) error {
 		fmt.Fprintf(&b, "\n%s\n", f.caveat)
 	}
 	if !f.Passed {
-		fmt.Fprintf(&b, "\nFAIL  %s\n", f.Cause)
+		fmt.Fprintf(&b, "\n%s  %s\n", f.verdict().Label, f.Cause)
 	}
 	if len(f.SiteFile) > 0 {
 		fmt.Fprintf(&b, "\nFor the unit's entry in the site file:\n    %s\n", strings.Join(f.SiteFile, "\n    "))
@@ -96,15 +108,15 @@ func (f Finding) Page(title string) report.Page {
 	}
 	page := report.Page{Title: title, Sections: []report.Section{summary}}
 	if !f.Passed {
-		page.Verdict = &report.Verdict{Tone: report.Bad, Label: "FAIL", Text: f.Cause}
+		page.Verdict = f.verdict()
 	}
 	for _, part := range f.Recordings {
 		r, e := part.recording, part.estimate
 		page.Sections = append(page.Sections, report.Section{Title: "Recording " + part.File, Blocks: []report.Block{
 			report.Plot{Title: "Frequency", XLabel: "time, s", YLabel: "Hz", Series: []report.Series{{X: r.TimeS, Y: r.FrequencyHz}}},
-			report.Plot{Title: "Power", XLabel: "time, s", YLabel: "MW", Series: []report.Series{
-				{Name: "recorded", X: r.TimeS, Y: r.PowerMW, Color: report.Sky},
-				{Name: "fitted", X: e.TimeS, Y: e.FittedMW, Color: report.Black},
+			report.Plot{Title: "Power", XLabel: "time, s", YLabel: f.power.Name, Series: []report.Series{
+				{Name: "recorded", X: r.TimeS, Y: f.power.Values(r.PowerMW), Color: report.Sky},
+				{Name: "fitted", X: e.TimeS, Y: f.power.Values(e.FittedMW), Color: report.Black},
 			}},
 		}})
 	}

@@ -79,7 +79,7 @@ func (t *test) ramps() {
 
 		made := progress(t.delivered(from), beforeMW, beforeMW+dueMW).Between(0, want.AfterS)
 		after := fmt.Sprintf(" after %g s", want.AfterS)
-		t.add(trial.Within(name+" power", 100*made.Last(0.1).Mean(), atLeast(want.PowerPct), "%", fmt.Sprintf(" of %+.3f MW%s", dueMW, after)))
+		t.add(trial.Within(name+" power", 100*made.Last(0.1).Mean(), atLeast(want.PowerPct), "%", " of "+t.power().Signed(dueMW)+after))
 		t.add(trial.Within(name+" energy", made.Mean()*made.LengthS(), atLeast(want.EnergyS), "s", " of that power"+after))
 		// A ramp from inside the dead band loses the part that lies within it, or gains what the site file overstates.
 		lostPct := 100 * max(0, t.allowedDeadBandHz()-max(want.FromHz, t.deadBandHz)) * t.mwPerHz(t.at.droopPct) / math.Abs(dueMW)

@@ -86,7 +86,7 @@ func (t *test) loseHeartbeat(fromMW float64) {
 		leastMW, jumpMW = min(leastMW, mw), max(jumpMW, math.Abs(mw-command.Between(atS-1, atS-1+windowS).Mean()))
 	}
 	floorMW := min(fromMW, toMW-t.want.Droop.DeadBandHz*t.mwPerHz(t.at.droopPct)) - lapsePU*t.ratedMW
-	t.add(trial.Within("support during the fall-back", leastMW, atLeast(floorMW), "MW", " at its least"))
+	t.add(trial.WithinPower("support during the fall-back", leastMW, atLeast(floorMW), t.power(), " at its least"))
 	t.add(trial.AtMost("jump during the fall-back", t.pct(jumpMW), t.want.FallBack.JumpPct, trial.OfRating, " in one second"))
 }
 

@@ -61,11 +61,11 @@ func (t *test) loadStepsMW() (steps []float64) {
 func (t *test) loadSteps() {
 	// The frequency has ended its swing when it stays in half of the band for calmS.
 	const calmS, patienceS = 8, 30
-	want, nominalHz := t.want.LoadSteps, t.limits.NominalHz
+	want, nominalHz, power := t.want.LoadSteps, t.limits.NominalHz, t.power()
 	bandHz, loadMW := want.BandPct/100*nominalHz, t.loadMW()
 	for _, mw := range t.loadStepsMW() {
 		d := direction(math.Copysign(1, mw))
-		name := fmt.Sprintf("%s %.3g to %.3g MW", d.pick("acceptance", "rejection"), loadMW, loadMW+mw)
+		name := fmt.Sprintf("%s %.4g to %.4g %s", d.pick("acceptance", "rejection"), power.Factor*loadMW, power.Factor*(loadMW+mw), power.Name)
 		fromHz := t.frequency(0).Last(0.5).Mean()
 		t.stand.StepLoad(mw)
 		loadMW += mw

@@ -64,10 +64,10 @@ func (s *Suite) Line() [2]CurvePoint {
 // Stand describes the plant of the tests and their usual settings.
 func (s *Suite) Stand() string {
 	u := s.unit
-	text := fmt.Sprintf("%s, rated %g MW, at %.4g MW with a droop of %g %%", u.name, u.ratedMW, u.usual.setpointMW, u.usual.droopPct)
+	text := fmt.Sprintf("%s, rated %s, at %s with a droop of %g %%", u.name, u.power().Stated(u.ratedMW), u.power().Stated(u.usual.setpointMW), u.usual.droopPct)
 	if g := u.machine(); u.battery != nil {
-		return text + fmt.Sprintf(" and an inertia of %.3g s. Its island has a machine of %g MW with H = %g s, a droop of %g %% and a lag of %g s.",
-			u.usual.inertiaS, g.RatedMW, g.InertiaS, g.FallbackDroopPct, g.LagS)
+		return text + fmt.Sprintf(" and an inertia of %.3g s. Its island has a machine of %s with H = %g s, a droop of %g %% and a lag of %g s.",
+			u.usual.inertiaS, u.power().Stated(g.RatedMW), g.InertiaS, g.FallbackDroopPct, g.LagS)
 	}
 	return text + ". In its island it carries the load alone."
 }

@@ -44,7 +44,7 @@ func saturate(d direction) func(*test) {
 			t.hold(0.5)
 		}
 		heldMW := t.command(t.hold(want.HoldS)).Last(want.HoldS / 2).Mean()
-		remark := fmt.Sprintf(": commands %.3f MW, and the limit is %.4g MW", heldMW, limitMW)
+		remark := fmt.Sprintf(": commands %s, and the limit is %s", t.power().Measured(heldMW), t.power().Stated(limitMW))
 		t.add(trial.AtMost("short of the limit", max(0, -beyondPct(heldMW)), tolerancePct, trial.OfRating, remark))
 
 		point := site.Point(d.pick(string(link.LimitMaxMW), string(link.LimitMinMW)))

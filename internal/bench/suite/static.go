@@ -94,7 +94,7 @@ func (t *test) setpoint() {
 		if t.generator != nil && t.generator.RampMWPerS > 0 && t.writable[link.RampMWPerS] {
 			allowed = between(0.45*rampS, *allowed.Max)
 		}
-		t.add(trial.Within(name+" time", reachS(made, 0.9), allowed, "s", fmt.Sprintf(" to 90 %% of %+.3f MW", toMW-fromMW)))
+		t.add(trial.Within(name+" time", reachS(made, 0.9), allowed, "s", " to 90 % of "+t.power().Signed(toMW-fromMW)))
 		t.add(trial.AtMost(name+" overshoot", overshootPct(made), t.want.Setpoint.OvershootPct, "%", " of the change"))
 		if d == up {
 			t.checkResponse("droop at the new setpoint", t.moveTo(t.spanHz(t.at.droopPct)/2))

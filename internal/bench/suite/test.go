@@ -99,7 +99,7 @@ func (t *test) begin(stand *trial.Stand, run func(*test)) {
 	t.stand = stand
 	t.restMW = t.command(t.hold(1)).Mean()
 	if run(t); len(t.ripples) > 0 {
-		stand.Add(trial.RippleCheck("ripple in the test", t.ratedMW, t.want.Command, t.ripples...))
+		stand.Add(trial.RippleCheck("ripple in the test", t.ratedMW, t.power(), t.want.Command, t.ripples...))
 	}
 }
 
@@ -227,12 +227,12 @@ func (t *test) checkResponse(name string, commandMW float64) {
 	if !site.IsNoDroop(t.at.droopPct) {
 		droop = fmt.Sprintf("a droop of %.3g %%", t.at.droopPct)
 	}
-	t.add(trial.Within(name, commandMW-t.restMW, between(sign*leastMW, sign*mostMW), "MW", fmt.Sprintf(" at %+.3f Hz, for %s", t.offHz, droop)))
+	t.add(trial.WithinPower(name, commandMW-t.restMW, between(sign*leastMW, sign*mostMW), t.power(), fmt.Sprintf(" at %+.3f Hz, for %s", t.offHz, droop)))
 }
 
 // checkSetpoint checks the settled command at the nominal frequency against the setpoint.
 func (t *test) checkSetpoint(name string) {
-	remark := fmt.Sprintf(": commands %.3f MW for a setpoint of %.3f MW", t.restMW, t.at.setpointMW)
+	remark := fmt.Sprintf(": commands %s for a setpoint of %s", t.power().Measured(t.restMW), t.power().Measured(t.at.setpointMW))
 	t.add(trial.AtMost(name, t.pct(math.Abs(t.restMW-t.at.setpointMW)), t.want.Command.OffsetPct, trial.OfRating, remark))
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"nadir/internal/bench/link"
+	"nadir/internal/display"
 	"nadir/internal/files/config"
 	"nadir/site"
 )
@@ -120,3 +121,6 @@ func (u unit) machine() site.Generator {
 		FuelCurve: site.FuelCurve{{0, 0}, {ratedMW, 1}},
 	}
 }
+
+// power is the unit in which the tests' island reads.
+func (u unit) power() display.Unit { return display.ForSize(u.machine().RatedMW).Power }

@@ -7,6 +7,7 @@ import (
 	"nadir/internal/bench/link"
 	"nadir/internal/bench/measure"
 	"nadir/internal/bench/scenario"
+	"nadir/internal/display"
 	"nadir/site"
 )
 
@@ -53,7 +54,7 @@ func (o *outside) watchLimits(soc, nowS, cycleS float64) {
 	c.excessMW -= math.Expm1(-cycleS/measure.SmoothingS) * (max(0, o.commandMW-highMW, lowMW-o.commandMW) - c.excessMW)
 	if c.excessMW > c.worstExcessMW {
 		c.worstExcessMW = c.excessMW
-		c.worstExcess = fmt.Sprintf(": commands %.3f MW%s%s", o.commandMW, why, at(nowS))
+		c.worstExcess = fmt.Sprintf(": commands %s%s%s", o.power.Measured(o.commandMW), why, at(nowS))
 	}
 }
 
@@ -93,10 +94,10 @@ func (j judge) conduct(o *outside) {
 		}
 		// Off the nominal frequency, an offset cannot be told from a dead band or a wrong droop.
 		if math.Abs(j.undisturbed.FrequencyHz-j.site.Limits.NominalHz) < 1e-3 {
-			remark := fmt.Sprintf(": commands %.3f MW at rest, for a setpoint of %.3f MW", last.Mean(), r.wantedMW)
+			remark := fmt.Sprintf(": commands %s at rest, for a setpoint of %s", o.power.Measured(last.Mean()), o.power.Measured(r.wantedMW))
 			j.add(AtMost(o.name+" offset", pct*math.Abs(last.Mean()-r.wantedMW), e.OffsetPct, OfRating, remark))
 		}
-		j.add(RippleCheck(o.name+" ripple", o.ratedMW(), e, last.Ripple()))
+		j.add(RippleCheck(o.name+" ripple", o.ratedMW(), o.power, e, last.Ripple()))
 	}
 	if o.knowsLimit(link.LimitMinMW) || o.knowsLimit(link.LimitMaxMW) {
 		remark := ""
@@ -111,7 +112,7 @@ func (j judge) conduct(o *outside) {
 const OfRating = "% of rating"
 
 // RippleCheck checks the worst of the ripples of a command that should be steady.
-func RippleCheck(name string, ratedMW float64, limits scenario.Command, ripples ...measure.Ripple) Check {
+func RippleCheck(name string, ratedMW float64, power display.Unit, limits scenario.Command, ripples ...measure.Ripple) Check {
 	var worst Check
 	pct, worstShare := 100/ratedMW, -1.0
 	for _, r := range ripples {
@@ -120,7 +121,7 @@ func RippleCheck(name string, ratedMW float64, limits scenario.Command, ripples 
 			remark    string
 		}{
 			{pct * r.RMS, limits.RipplePct, ", root mean square"},
-			{pct * r.Sine, limits.OscillationPct, fmt.Sprintf(": oscillates by ±%.3f MW at %.2f Hz", r.Sine, r.SineHz)},
+			{pct * r.Sine, limits.OscillationPct, fmt.Sprintf(": oscillates by ±%s at %.2f Hz", power.Measured(r.Sine), r.SineHz)},
 			{pct * r.Peak, limits.SpikePct, ", in a spike"},
 		} {
 			if share := c.pct / c.most; share > worstShare {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"nadir/internal/bench/scenario"
+	"nadir/internal/display"
 	"nadir/site"
 )
 
@@ -87,9 +88,28 @@ func (j judge) within(name string, r *scenario.Range, v float64, unit, remark st
 	}
 }
 
+func (j judge) withinPower(name string, r *scenario.Range, v float64, unit display.Unit) {
+	if r != nil {
+		j.add(WithinPower(name, v, *r, unit, ""))
+	}
+}
+
 // Within checks a number against a range. The remark follows what was found.
 func Within(name string, v float64, r scenario.Range, unit, remark string) Check {
 	return Check{Name: name, Passed: r.Holds(v), Value: site.Finite(v), Found: quantity(v, unit) + remark, Expected: describe(r, unit)}
+}
+
+// WithinPower is Within for a power or an energy. Its value stays in MW or MWh, and its words are in the unit given.
+func WithinPower(name string, v float64, r scenario.Range, unit display.Unit, remark string) Check {
+	restated := func(bound *float64) *float64 {
+		if bound == nil {
+			return nil
+		}
+		return new(*bound * unit.Factor)
+	}
+	c := Within(name, v*unit.Factor, scenario.Range{Min: restated(r.Min), Max: restated(r.Max)}, unit.Name, remark)
+	c.Passed, c.Value = r.Holds(v), site.Finite(v)
+	return c
 }
 
 // AtMost checks a number against an upper limit.
@@ -164,9 +184,9 @@ func (j judge) expectations() {
 	j.within("RoCoF", e.RocofHzPerS, res.MaxRocofHzPerS, "Hz/s", fmt.Sprintf(" over %g s", j.site.Limits.WindowS()))
 	j.steadiness()
 	if e.BatteryMWh != nil {
-		j.within("battery energy", e.BatteryMWh, j.batteryMWh(), "MWh", "")
+		j.withinPower("battery energy", e.BatteryMWh, j.batteryMWh(), res.Display().Energy)
 	}
-	j.within("load shed", e.ShedMWh, res.ShedMWh, "MWh", "")
+	j.withinPower("load shed", e.ShedMWh, res.ShedMWh, res.Display().Energy)
 	j.units()
 	j.alarmChecks()
 	if j.Reference != nil {
@@ -244,7 +264,7 @@ func (j judge) units() {
 		if e.State != "" {
 			j.add(Check{Name: name + " final state", Passed: u.State.String() == e.State, Found: u.State.String(), Expected: e.State})
 		}
-		j.within(name+" final power", e.PowerMW, u.PowerMW, "MW", "")
+		j.withinPower(name+" final power", e.PowerMW, u.PowerMW, j.result.Display().Power)
 		j.within(name+" final droop", e.DroopPct, u.DroopPct, "%", "")
 		j.within(name+" final inertia", e.InertiaS, u.InertiaS, "s", "")
 	}

@@ -14,6 +14,7 @@ import (
 	"nadir/internal/bench/link"
 	"nadir/internal/bench/pace"
 	"nadir/internal/bench/scenario"
+	"nadir/internal/display"
 	"nadir/site"
 )
 
@@ -22,6 +23,7 @@ type outside struct {
 	name   string
 	kind   site.Kind
 	plate  link.Values
+	power  display.Unit
 	index  int // in a snapshot's units
 	config scenario.Controller
 	link   *link.Link
@@ -42,7 +44,7 @@ type outside struct {
 
 func (r *run) openOutside(u site.Unit, index int) (err error) {
 	name := u.Name
-	o := &outside{name: name, kind: u.Kind, plate: link.Nameplate(r.site, name, r.Timing.CycleS), index: index, config: r.Controllers[name], device: r.platform.Device(name)}
+	o := &outside{name: name, kind: u.Kind, plate: link.Nameplate(r.site, name, r.Timing.CycleS), power: display.For(r.site).Power, index: index, config: r.Controllers[name], device: r.platform.Device(name)}
 	opts := link.Options{
 		URL: o.config.URL, Listen: o.config.Listen, Unit: o.config.Unit(), Map: r.Maps[name],
 		Lockstep: r.Timing.Mode == scenario.Lockstep, Timeout: site.Seconds(r.Timing.TimeoutS), Trace: r.opts.Frames,

@@ -6,6 +6,7 @@ import (
 	"nadir/hil"
 	"nadir/internal/bench/pace"
 	"nadir/internal/bench/scenario"
+	"nadir/internal/display"
 	"nadir/internal/files/config"
 )
 
@@ -60,6 +61,9 @@ type Result struct {
 	Config *config.Scenario `json:"-"`
 	Trace  *Trace           `json:"-"`
 }
+
+// Display returns the units in which the run's site reads.
+func (r *Result) Display() display.Units { return display.For(r.Config.SiteFile.Site) }
 
 // Check is one expectation and what was found.
 type Check struct {
