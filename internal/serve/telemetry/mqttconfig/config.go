@@ -25,21 +25,21 @@ const (
 // where secrets are found, never a secret, so it may be printed.
 type Config struct {
 	// URL is mqtt://HOST:PORT or, with TLS, mqtts://HOST:PORT. The schemes tcp,
-	// ssl, tls, ws and wss are accepted too.
+	// ssl, tls, ws and wss are accepted too. It may hold no credentials.
 	URL string `json:"url"`
 	// ClientID is nadir-SITE by default. Each gateway of a pair needs its own.
 	ClientID string `json:"client_id,omitempty"`
 	// Username is the name with which the gateway logs in to the broker.
 	Username string `json:"username,omitempty"`
-	// PasswordFile names a file that holds the password, relative to the site file.
+	// PasswordFile names a file that holds the password, relative to the site file. Space around the password is ignored.
 	PasswordFile string `json:"password_file,omitempty"`
 	// PasswordEnv names an environment variable that holds the password.
 	PasswordEnv string `json:"password_env,omitempty"`
 	// TLS says whom to trust, and with which certificate to log in.
 	TLS *TLS `json:"tls,omitempty"`
-	// IntervalS is the least time between measurements, 2 s by default.
+	// IntervalS is the least time between measurements, 2 s by default. There is at most one in a control cycle.
 	IntervalS float64 `json:"interval_s,omitempty"`
-	// Queue is how many measurements may wait for the broker, 300 by default.
+	// Queue is how many measurements may wait for the broker, 300 by default and 5,000 at most.
 	Queue int `json:"queue,omitempty"`
 	// KeepAliveS is the MQTT keep-alive, and how long the broker may take to
 	// acknowledge a message, 15 s by default.
@@ -61,7 +61,7 @@ type Config struct {
 
 // TLS names PEM files. Without CAFile the system's authorities are trusted.
 type TLS struct {
-	// CAFile holds the authorities to trust.
+	// CAFile holds the authorities to trust, in PEM, in place of the system's.
 	CAFile string `json:"ca_file,omitempty"`
 	// CertFile holds the gateway's own certificate, if the broker asks for one.
 	CertFile string `json:"cert_file,omitempty"`
