@@ -1,6 +1,6 @@
 # A wind-diesel island with a peak load of about 300 kW: three diesel generators, a wind
 # turbine, a battery and an electric boiler. Its figures are typical, not those of one plant.
-# Power is written in MW, so 0.2 is 200 kW. docs/site-file.md explains every key.
+# Power is written in MW, so 0.2 is 200 kW. docs/keys.md explains every key.
 version: 1
 name: island
 

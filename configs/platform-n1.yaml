@@ -1,6 +1,6 @@
 # A platform that runs N-1: the loss of any one turbine is held by the battery, the other turbines
 # and the platform's own fast load shedding. Its units are those of the reference platform.
-# docs/site-file.md explains every key.
+# docs/keys.md explains every key.
 version: 1
 name: platform-n1
 

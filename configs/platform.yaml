@@ -1,5 +1,5 @@
 # The reference platform: four gas turbines, a battery and a wind farm.
-# docs/site-file.md explains every key.
+# docs/keys.md explains every key.
 version: 1
 name: platform
 

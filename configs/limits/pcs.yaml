@@ -1,5 +1,5 @@
 # The limits of --suite pcs. A file for --limits states only what it changes.
-# docs/suites.md explains every key.
+# docs/keys.md explains every key.
 version: 1
 suite: pcs
 description: Nadir's limits for a battery converter

@@ -1,4 +1,4 @@
-# docs/scenarios.md explains every key.
+# docs/keys.md explains every key.
 version: 1
 description: >-
   A 4 MW motor starts direct on line, and draws 3 MW more for its first 6 s.

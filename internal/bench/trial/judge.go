@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"nadir/internal/bench/measure"
 	"nadir/internal/bench/scenario"
 	"nadir/internal/display"
 	"nadir/site"
@@ -212,6 +213,7 @@ func (j judge) steadiness() {
 			found = "none, after the blackout"
 		}
 		j.add(Check{Name: "steady state", Passed: e.SteadyHz.Holds(low) && e.SteadyHz.Holds(high), Value: &finalHz, Found: found, Expected: describe(*e.SteadyHz, "Hz")})
+		j.oscillation(hz)
 	}
 	if e.SettlingS == nil {
 		return
@@ -228,6 +230,19 @@ func (j judge) steadiness() {
 		return
 	}
 	j.within("settling", e.SettlingS, max(0, timeS[lastOut+1]-j.lastEventS()), "s", " to stay"+band)
+}
+
+// oscillation fails a run whose frequency keeps swinging by itself, which it can do within every limit.
+func (j judge) oscillation(hz []float64) {
+	// The window begins a window's length after the last event at the earliest, and must hold two periods.
+	const windowS = 10
+	if j.Replay != nil || j.last.Blackout || j.DurationS-j.lastEventS() < 2*windowS {
+		return
+	}
+	r := measure.Signal{StepS: j.trace.StepS, Values: hz}.Last(windowS).Ripple()
+	if r.SineHz*windowS >= 2 && r.Sine > j.Expect.SettlingBandHz {
+		j.add(AtMost("oscillation", r.Sine, j.Expect.SettlingBandHz, "Hz", fmt.Sprintf(" either way, with a period of %.2f s, in the last %d s", 1/r.SineHz, windowS)))
+	}
 }
 
 // lastEventS is when the last event of the run begins or is undone.

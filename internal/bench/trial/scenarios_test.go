@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"nadir/configs"
 	"nadir/internal/bench/scenario"
 	"nadir/internal/bench/trial"
 	"nadir/internal/files/config"
@@ -53,6 +54,27 @@ func TestAReferenceIsNotMetWhereTheRunHasNoValue(t *testing.T) {
 events: [{at_s: 2.5, kind: write, unit: gt1, point: droop_pct, no_droop: true}]
 reference: {file: flat.csv, signal: gt1.droop_pct, tolerance: 0.1}
 `, "flat.csv", flat("4")), 0, scenario.Overrides{})), trial.Fail, "the run has no value at 3.00 s")
+}
+
+func TestARunThatOscillatesWithinTheLimitsFails(t *testing.T) {
+	platform, err := configs.FS.ReadFile("platform.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	delayed := strings.Replace(string(platform), "  name: bess\n", "  name: bess\n  grid_following: true\n  delay_s: 0.2\n", 1)
+	for inertiaS, want := range map[int][]string{2: nil, 13: {"oscillation"}} {
+		text := fmt.Sprintf(`
+version: 1
+site: site.yaml
+duration_s: 30
+plant: {load_mw: 13}
+units: {gt1: {online: true}, bess: {inertia_s: %d, droop_pct: 3}}
+events: [{kind: load_step, at_s: 2, mw: 0.5}]
+`, inertiaS)
+		if r := run(t, load(t, write(t, "s.yaml", text, "site.yaml", delayed), 0, scenario.Overrides{})); !slices.Equal(failures(r), want) {
+			t.Errorf("with %d s of inertia: %v", inertiaS, r.Checks)
+		}
+	}
 }
 
 func TestAnEventThatFindsNothingToActOnFails(t *testing.T) {
