@@ -229,7 +229,7 @@ func (at *operatingPoint) worstUsage(k int, enough float64) (worst float64) {
 }
 
 // tune gives step k the first tuning that holds its events, or else the one that comes
-// nearest, and returns what that one fails. Of the trips it returns only the worst.
+// nearest, and returns what that one fails.
 func (t *tuner) tune(steps []Step, k int) (*operatingPoint, []failure) {
 	p, s := t.p, &steps[k]
 	choices := t.choices(s)
@@ -247,26 +247,11 @@ func (t *tuner) tune(steps []Step, k int) (*operatingPoint, []failure) {
 		}
 	}
 	at, short := p.tuned(steps, k, choices[best]), s.shortfall()
-	var found []failure
-	var worstTrip failure
-	for e := range p.events(k, s) {
-		needMW := (e.mw - *short.of(e)) * (1 + safetyMargin)
-		if needMW <= noiseMW {
-			continue
-		}
-		heldMW, _ := at.heldMW(e, needMW)
-		switch f := (failure{e, k, heldMW}); {
-		case heldMW == needMW:
-		case e.tripped == noTrip:
-			found = append(found, f)
-		case f.shortMW() > worstTrip.shortMW():
-			worstTrip = f
-		}
-	}
-	if worstTrip.mw > 0 {
-		found = append(found, worstTrip)
-	}
-	return at, found
+	return at, p.failuresOf(k, s, func(e event) float64 { return *short.of(e) },
+		func(e event, needMW float64) float64 {
+			heldMW, _ := at.heldMW(e, needMW)
+			return heldMW
+		})
 }
 
 // stiffen gives each step, of the tunings that meet its needs, the one that holds the

@@ -25,30 +25,39 @@ type failure struct {
 	heldMW float64 // what it does hold
 }
 
-// failures simulates each step, less what it reports as unsecured. Of a step's
-// trips it returns only the worst.
+// failures simulates each step, less what it reports as unsecured.
 func (p *Problem) failures(steps []Step) []failure {
 	var found []failure
 	for k := range steps {
 		s := &steps[k]
-		var worst failure
-		for e := range p.events(k, s) {
-			need := (e.mw - s.UnsecuredMW) * (1 + safetyMargin)
-			if need <= noiseMW {
-				continue
-			}
-			held, _ := p.capacity(p.island(s, e.tripped), e, need)
-			switch f := (failure{e, k, held}); {
-			case held == need:
-			case e.tripped == noTrip:
-				found = append(found, f)
-			case f.shortMW() > worst.shortMW():
-				worst = f
-			}
+		found = append(found, p.failuresOf(k, s, func(event) float64 { return s.UnsecuredMW },
+			func(e event, needMW float64) float64 {
+				heldMW, _ := p.capacity(p.island(s, e.tripped), e, needMW)
+				return heldMW
+			})...)
+	}
+	return found
+}
+
+// failuresOf lists the events of step k that are not held, each less its unsecured part. Of the trips it lists only the worst.
+func (p *Problem) failuresOf(k int, s *Step, unsecuredMW func(event) float64, heldMW func(e event, needMW float64) float64) []failure {
+	var found []failure
+	var worstTrip failure
+	for e := range p.events(k, s) {
+		needMW := (e.mw - unsecuredMW(e)) * (1 + safetyMargin)
+		if needMW <= noiseMW {
+			continue
 		}
-		if worst.mw > 0 {
-			found = append(found, worst)
+		switch f := (failure{e, k, heldMW(e, needMW)}); {
+		case f.heldMW == needMW:
+		case e.tripped == noTrip:
+			found = append(found, f)
+		case f.shortMW() > worstTrip.shortMW():
+			worstTrip = f
 		}
+	}
+	if worstTrip.mw > 0 {
+		found = append(found, worstTrip)
 	}
 	return found
 }

@@ -49,10 +49,13 @@ type Values = map[site.Point]float64
 // Nameplate is what a controller is told of the named unit before a run.
 func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
 	v := Values{CycleS: cycleSeconds, NominalHz: s.Limits.NominalHz, FallbackAfterS: s.Control.FallbackAfterS}
+	if ratedMW := s.RatedMW(name); ratedMW > 0 {
+		v[RatedMW], v[LimitMinMW], v[LimitMaxMW] = ratedMW, 0, ratedMW
+	}
 	v[FallbackInertiaS], v[SOCMin], v[SOCMax], v[FallbackMWPerS] = 0, 0, 0, 0
 	for _, g := range s.Generators {
 		if g.Name == name {
-			v[RatedMW], v[LimitMinMW], v[LimitMaxMW] = g.RatedMW, g.FuelCurve.MinMW(), g.FuelCurve.MaxMW()
+			v[LimitMinMW], v[LimitMaxMW] = g.FuelCurve.MinMW(), g.FuelCurve.MaxMW()
 			v[RampMWPerS], v[FallbackDroopPct] = g.RampMWPerS, g.FallbackDroopPct
 		}
 	}
@@ -61,7 +64,7 @@ func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
 			continue
 		}
 		chargeMW, dischargeMW := b.LimitsMW()
-		v[RatedMW], v[LimitMinMW], v[LimitMaxMW], v[SOCMax] = b.RatedMW, -chargeMW, dischargeMW, 1
+		v[LimitMinMW], v[LimitMaxMW], v[SOCMax] = -chargeMW, dischargeMW, 1
 		v[FallbackDroopPct], v[FallbackInertiaS], v[FallbackMWPerS] = b.FallbackDroopPct, b.FallbackInertiaS, b.RatedMW/fallbackUnloadS
 		if b.SOCHardMin != nil {
 			v[SOCMin] = *b.SOCHardMin
@@ -69,14 +72,6 @@ func Nameplate(s site.Site, name string, cycleSeconds float64) Values {
 		if b.SOCHardMax != nil {
 			v[SOCMax] = *b.SOCHardMax
 		}
-	}
-	for _, w := range s.Renewables() {
-		if w.Name == name {
-			v[RatedMW], v[LimitMinMW], v[LimitMaxMW] = w.RatedMW, 0, w.RatedMW
-		}
-	}
-	if b := s.LoadBank; b != nil && b.Name == name {
-		v[RatedMW], v[LimitMinMW], v[LimitMaxMW] = b.RatedMW, 0, b.RatedMW
 	}
 	if v[RampMWPerS] == 0 {
 		v[RampMWPerS] = v[RatedMW] / fullRampS
