@@ -37,7 +37,7 @@ func manPage(root *cobra.Command, release string) string {
 	var walk func(*cobra.Command)
 	walk = func(parent *cobra.Command) {
 		for _, cmd := range parent.Commands() {
-			if !cmd.Hidden {
+			if cmd.IsAvailableCommand() {
 				fmt.Fprintf(&page, ".SS %s\n", roff(parent.CommandPath()+" "+cmd.Use))
 				describeCommand(&page, cmd)
 				walk(cmd)
