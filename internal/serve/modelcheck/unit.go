@@ -138,13 +138,20 @@ func between(s disturbance.Series, at float64) float64 {
 }
 
 // expected is the power at a unit's terminals if its model met the measured frequency.
-// It is aligned with the measured power, in level and in trend, before the event.
+// It is aligned with the measured power, in level and in trend, before the event, but never moved past the unit's limits for that.
 func (w *window) expected(u unit, followSetpoint bool) disturbance.Series {
-	m, out, hz := w.start(u, followSetpoint), disturbance.Blank(len(w.FrequencyHz)), w.FrequencyHz
+	m, hz := w.start(u, followSetpoint), w.FrequencyHz
+	model, downMW, upMW := disturbance.Blank(len(hz)), make([]float64, len(hz)), make([]float64, len(hz))
 	w.run([]*motion{m},
 		func(bus *swing.Bus, at float64) { bus.Impose(between(hz, at) / w.Limits.NominalHz) },
-		func(bus *swing.Bus, i int) { out[i] = bus.OutputMW(&m.Source) })
-	return w.detrended(out, u.PowerMW)
+		func(bus *swing.Bus, i int) {
+			model[i], downMW[i], upMW[i] = bus.OutputMW(&m.Source), max(0, m.PowerMW-m.MinMW), max(0, m.MaxMW-m.PowerMW)
+		})
+	out := w.detrended(slices.Clone(model), u.PowerMW)
+	for i := range out {
+		out[i] = min(max(out[i], model[i]-downMW[i]), model[i]+upMW[i])
+	}
+	return out
 }
 
 // predicted is the frequency if the units' models met the net load that the units really carried.

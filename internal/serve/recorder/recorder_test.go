@@ -164,6 +164,22 @@ func TestPoorReadingsOfATruePlantNameNoUnit(t *testing.T) {
 	}
 }
 
+func TestAUnitThatHasJustReachedItsLimitIsNotShort(t *testing.T) {
+	s := platform(t, 1)
+	s.Generators[0].FuelCurve = site.FuelCurve{{4, 1500}, {8, 2300}}
+	r := newRig(t, s)
+	// gt1 runs at its greatest load, and is seen to climb to that until the step.
+	r.play(run{truth: s, seconds: 60, events: step(4), gt1MW: new(8.0), read: func(unit string, atS, mw float64) float64 {
+		if unit == "gt1" {
+			mw -= 0.15 * max(0, 20-atS)
+		}
+		return mw
+	}})
+	if got := r.only(); got.Verdict != disturbance.Held || got.Check.Responses[0].Short {
+		t.Errorf("%s: %.2f MW is expected of gt1", got.Summary, got.Check.Responses[0].ExpectedMW)
+	}
+}
+
 func TestAWrongReadingDoesNotHideASlowUnit(t *testing.T) {
 	r := newRig(t, platform(t, 1))
 	r.play(run{truth: withSlow(t, "gt1"), seconds: 70, events: step(4), read: wrong("", 30.25, 30.35, 51)})

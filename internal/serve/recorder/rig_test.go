@@ -108,6 +108,8 @@ type run struct {
 	events  []hil.Event
 	windMW  func(time.Time) float64
 	seed    uint64
+	// gt1MW is its power at the start, unless it shares the load evenly.
+	gt1MW *float64
 	// slow leaves out the readings between the loop's polls.
 	slow bool
 	// read makes a fast reading of a unit's true value, or of the frequency for "".
@@ -119,7 +121,7 @@ func (r *rig) play(p run) (nadirHz float64) {
 	const tick, ticksPerRead = 20 * time.Millisecond, 5
 	plant, err := hil.NewPlatform(p.truth, hil.Options{
 		Start: start, Events: p.events, Physics: hil.Physics{LoadDamping: 1},
-		Units: map[string]hil.UnitOptions{"gt1": {Online: new(true)}, "gt2": {Online: new(true)}},
+		Units: map[string]hil.UnitOptions{"gt1": {Online: new(true), SetpointMW: p.gt1MW}, "gt2": {Online: new(true)}},
 		Profile: func(at time.Time) (float64, float64) {
 			if p.windMW == nil {
 				return 36, 14
