@@ -118,6 +118,8 @@ func villageOnATablet(browser context.Context, t *testing.T) {
 	p.do(chromedp.EmulateViewport(1024, 768, chromedp.EmulateTouch))
 	p.shows("#units [data-key=diesel1]", "45 kW")
 	p.shows("#trips [data-key=diesel2]", "45\t48.90 Hz\t20\theld")
+	p.Event(control.Event{Write: &control.Write{Device: "diesel1", Point: site.PointSetpointMW, Old: new(0.044), New: new(0.0455), Result: control.WriteVerified}})
+	p.shows("#writes", "setpoint, kW\t44\t45.5")
 	p.until("!/MW|turbine|batter|inertia and|wind/i.test(document.querySelector('main').innerText)")
 
 	_, withBatteries := village(true)
@@ -126,9 +128,11 @@ func villageOnATablet(browser context.Context, t *testing.T) {
 		for _, message := range []string{"the frequency fell to 47.30 Hz", "72 kW of load was lost during under-frequency, and capacity is kept on for its return", "diesel3 tripped", "no answer"} {
 			s.Alarms = append(s.Alarms, control.Alarm{ID: message, Message: message, Severity: control.Critical, Active: true, Since: s.Time})
 		}
-		s.LostLoadMW = 0.072
+		s.LostLoadMW, s.Alarms[3].Since = 0.072, s.Time.AddDate(0, 0, -3)
 	})
 	p.shows("#plan", "west")
+	p.shows("#alarms li:last-child", "since 2029-12-29 12:00")
+	p.until("document.querySelector('#plan .scroll').scrollWidth <= document.querySelector('#plan .scroll').clientWidth")
 	p.shows("#security", "72 kW of load lost")
 	p.fits("#verdict", "#alarms", "#alarms li:nth-child(2) button", "#frequency", "#units")
 	p.picture("village-tablet")

@@ -96,7 +96,7 @@ func eventPage(browser context.Context, t *testing.T) {
 	p.shows("#toast", "Recording")
 	p.click("#records tbody a")
 	p.shows("#conclusion", "Too little came from <b>gt1. Lowest 48.800 Hz")
-	p.shows("#settings", "online\t12.0\t–\t–\t–\t4.5\t–\t1.6\t0.80")
+	p.shows("#settings", "online\t12.0\t4.5\t1.6\t0.80")
 	p.shows("#order", "0.8\tgt2\tUnit: failed")
 	p.shows("#findings pre", "lag_s: 4.5")
 	p.until("document.querySelectorAll('#records .chart').length === 3 && document.querySelectorAll('[data-key=Frequency] > svg > .trace').length === 2")

@@ -74,7 +74,7 @@ export function forecastPanel(view, width) {
   const f = frame({ title: "Net load, measured and forecast", width, height: 226, from, to, lo, hi, ticks: multiples(lo, hi, step), digits });
   const along = (/** @type {Exclude<keyof FanPoint, "time">} */ key) => fan.map((p) => `${f.x(Date.parse(p.time))},${f.y(p[key] * factor)}`);
   const band = (/** @type {string[]} */ low, /** @type {string[]} */ high) => svg("polygon", { class: "band", points: [...low, ...high.reverse()].join(" ") });
-  const record = risk.steps > 0 ? `, exceeded in ${risk.exceeded} of ${risk.steps} intervals (${fixed(100 * risk.epsilon, 1)} % accepted)` : "";
+  const record = risk.steps > 0 ? `was exceeded in ${risk.exceeded} of ${risk.steps} intervals (${fixed(100 * risk.epsilon, 1)} % accepted)` : "is in force";
   return [
     heading("Net load forecast", h("small", {}, renewables ? `load less available ${renewables}, ${name}` : name), latest !== null && h("b", {}, power(latest))),
     f.draw(
@@ -83,6 +83,6 @@ export function forecastPanel(view, width) {
       svg("line", { class: "limit", x1: f.x(now), x2: f.x(now), y1: f.y(lo), y2: f.y(hi) }),
       svg("text", { x: f.x(now) - 4, y: 14, "text-anchor": "end" }, "now"),
       trace(f, points, "net_load_mw", cycle_s, factor)),
-    h("p", { class: "note" }, h("small", {}, ahead.length > 0 ? "Mean, with 50 % and 90 % bands. " : "No forecast yet. ", risk.bound && `The bound on a load step is ${risk.bound}${record}.`)),
+    h("p", { class: "note" }, h("small", {}, ahead.length > 0 ? "Mean, with 50 % and 90 % bands. " : "No forecast yet. ", risk.bound && `The ${risk.bound} bound on a load step ${record}.`)),
   ];
 }

@@ -136,17 +136,24 @@ function findings(r, view) {
 
 /** The settings before the event, and what each unit delivered. @param {EventRecord} r @returns {HTMLElement} */
 function unitsTable(r) {
-  const before = Math.max(0, Math.round(((r.check?.onset_s ?? 0) - 2 - r.start_s) / r.step_s));
-  const cell = (/** @type {number | null | undefined} */ v, /** @type {(v: number) => string} */ format) => h("td", { class: "number" }, typeof v === "number" ? format(v) : "–");
-  const rows = r.units.map((u) => {
-    const response = r.check?.responses.find((d) => d.unit === u.name);
-    return h("tr", { "data-key": u.name }, h("td", {}, u.name), h("td", {}, u.online && (u.online[before] ? "online" : "off")),
-      [u.power_mw, u.setpoint_mw, u.min_mw, u.max_mw].map((series) => cell(series?.[before], powerNumber)),
-      [u.droop_pct, u.inertia_s].map((series) => cell(series?.[before], (v) => fixed(v, 1))),
-      [response?.expected_mw, response?.delivered_mw].map((mw) => cell(mw, powerNumber)),
-      cell(u.read_at_s.length / (r.step_s * r.frequency_hz.length), (v) => fixed(v, 0)));
-  });
-  return table(["Unit", "State", "#Power", "#Setpoint", "#Least", "#Most", "#Droop, %", "#Inertia, s", "#Expected", "#Delivered", "#Reads a second"], rows);
+  // Without a check the onset is not known, and a trigger can come five seconds after it.
+  const before = Math.max(0, Math.round(((r.check ? r.check.onset_s - 2 : -5) - r.start_s) / r.step_s));
+  const response = (/** @type {Recorded} */ u) => r.check?.responses.find((d) => d.unit === u.name), tenths = (/** @type {number} */ v) => fixed(v, 1);
+  /** @type {[string, (u: Recorded) => number | null | undefined, (v: number) => string][]} */
+  const all = [
+    ["Power", (u) => u.power_mw[before], powerNumber], ["Setpoint", (u) => u.setpoint_mw?.[before], powerNumber],
+    ["Least", (u) => u.min_mw?.[before], powerNumber], ["Most", (u) => u.max_mw?.[before], powerNumber],
+    ["Droop, %", (u) => u.droop_pct?.[before], tenths], ["Inertia, s", (u) => u.inertia_s?.[before], tenths],
+    ["Expected", (u) => response(u)?.expected_mw, powerNumber], ["Delivered", (u) => response(u)?.delivered_mw, powerNumber],
+    ["Reads a second", (u) => u.read_at_s.length / (r.step_s * r.frequency_hz.length), tenths],
+  ];
+  const columns = all.filter(([, value]) => r.units.some((u) => typeof value(u) === "number"));
+  const rows = r.units.map((u) => h("tr", { "data-key": u.name }, h("td", {}, u.name), h("td", {}, u.online && (u.online[before] ? "online" : "off")),
+    columns.map(([, value, format]) => {
+      const v = value(u);
+      return h("td", { class: "number" }, typeof v === "number" ? format(v) : "–");
+    })));
+  return table(["Unit", "State", ...columns.map(([title]) => "#" + title)], rows);
 }
 
 /** @param {EventRecord} r @param {View} view @param {number} width @returns {Content} */
@@ -159,7 +166,8 @@ function recordPanel(r, view, width) {
     h("p", { id: "conclusion" }, `${capital(r.conclusion)}. Lowest ${hertz(r.nadir_hz)} Hz, highest ${hertz(r.zenith_hz)} Hz, RoCoF ${fixed(r.rocof_hz_per_s, 2)} Hz/s.`),
     plots(r, width),
     findings(r, view),
-    heading("Settings in force, and responses", h("small", {}, `powers in ${display.power.name}; a response is the mean change of power over the shaded time`)),
+    heading(r.check ? "Settings in force, and responses" : "Settings in force",
+      h("small", {}, `powers in ${display.power.name}`, r.check && "; a response is the mean change of power over the shaded time")),
     h("div", { class: "scroll", id: "settings" }, unitsTable(r)),
     h("p", { class: "note" }, `The gateway was in ${r.mode} mode. `, s.known
       ? `It called the plant ${s.secure ? "secure" : "not secure"}: it was to hold a rise of ${power(s.rise_mw)} and a fall of ${power(s.fall_mw)}.`

@@ -105,7 +105,7 @@ export function trendsPanel(view, width) {
       button("export", "trend", "Export CSV")),
     !data || data.trend.times.length === 0 ? h("p", { class: "muted" }, failure || (data ? "The gateway did not run in this time." : "Fetching the history."))
       : h("div", { class: "charts" },
-        plot({ title: "Power", unit, factor, include: [0], lines: [["load_mw", "load"], ["generators_mw", "generators"], ["wind_mw", "wind"], ["solar_mw", "solar"], ["battery_mw", "storage"], ["curtailed_mw", "curtailed"]] }, data, half),
+        plot({ title: "Power", unit, factor, include: [0], lines: [["load_mw", "load"], ["generators_mw", "generators"], ["wind_mw", "wind"], ["solar_mw", "solar"], ["battery_mw", "storage"], ["curtailed_mw", "curtailed"], ["load_bank_mw", "load bank"]] }, data, half),
         plot({ title: "Frequency", unit: "Hz", factor: 1, include: [nominal - steady / 5, nominal + steady / 5], lines: [["frequency_hz", "mean, with lowest and highest"]], band: ["min_hz", "max_hz"] }, data, half),
         plot({ title: "Load step", unit, factor, include: [0], lines: [["secured_mw", "held"], ["required_mw", "required"]] }, data, half),
         plot({ title: "State of charge", unit: "%", factor: 100, include: [0, 100], lines: [["soc", "mean"]] }, data, half)),

@@ -15,7 +15,7 @@ export function header(view, pages, shown) {
   return [
     h("h1", {}, h("span", { class: "optional" }, "Nadir "), site),
     h("nav", {}, pages.map((page) => h("a", { href: "#" + page, "aria-current": page === shown && "page" }, capital(page)))),
-    h("time", {}, h("span", { class: "optional" }, time.slice(0, 10) + " "), `${clock(time)} UTC`),
+    h("time", {}, h("span", { class: "date" }, time.slice(0, 10) + " "), `${clock(time)} UTC`),
     h("span", { class: "modes", role: "group", "aria-label": "Mode" },
       ["observe", "advise", "control"].map((m) => actionButton(view, "setMode", m, capital(m), { "aria-pressed": String(m === mode) }))),
     h("span", { id: "state" },

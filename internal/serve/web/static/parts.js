@@ -39,6 +39,12 @@ export function clock(time, seconds = true) {
   return new Date(time).toISOString().slice(11, seconds ? 19 : 16);
 }
 
+/** The time of day, with its date unless that is today's. @param {string} time @param {string} now @param {boolean} [seconds] @returns {string} */
+export function when(time, now, seconds = true) {
+  const date = (/** @type {string} */ t) => new Date(t).toISOString().slice(0, 10);
+  return (date(time) === date(now) ? "" : date(time) + " ") + clock(time, seconds);
+}
+
 /** @param {string} name @returns {string} */
 export function words(name) {
   return name.replaceAll("_", " ");
