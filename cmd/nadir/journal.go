@@ -52,8 +52,8 @@ func newJournalCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "journal",
 		Short: "Show who wrote what, when and why",
-		Long: `Show or export the journal: writes, plans, alarms, operators' actions, states and
-samples, oldest first. It only reads, and can run beside the gateway.
+		Long: `Show or export the journal: writes, plans, alarms, operators' actions, states, samples
+and disturbances, oldest first. It only reads, and can run beside the gateway.
 
 The table shows the last 50 matches, and --json and --csv give them all.`,
 		Example: `  nadir journal --config site.yaml
@@ -100,7 +100,7 @@ The table shows the last 50 matches, and --json and --csv give them all.`,
 }
 
 func registerJournalPeriod(cmd *cobra.Command, query *journal.Query) {
-	cmd.Flags().StringVar(&query.Since, "since", "", "from this `time`: 2024-03-01, 2024-03-01T14:30 (UTC), or an age such as 90m or 7d")
+	cmd.Flags().StringVar(&query.Since, "since", "", "from this `time`: 2024-03-01, 2024-03-01T14:30 (UTC unless it states a zone), or an age such as 90m or 7d")
 	cmd.Flags().StringVar(&query.Until, "until", "", "before this `time`")
 }
 
@@ -151,7 +151,7 @@ func newJournalHistoryCommand(source *journalSource) *cobra.Command {
 	var query journal.Query
 	cmd := &cobra.Command{
 		Use:     "history",
-		Short:   "Print the recorded load and wind as CSV, for nadir backtest and nadir forecast",
+		Short:   "Print the recorded load, wind and solar power as CSV, for nadir backtest and nadir forecast",
 		Example: "  nadir journal history --since 90d > history.csv\n  nadir backtest history.csv",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -55,7 +55,7 @@ control.handover_s. A second one ends the process at once.`,
 	flags.StringVar(&f.journal, "journal", "", "journal `file` (default: the site file's, else in the state folder)")
 	flags.StringVar(&f.listen, "listen", "", "`address` of the dashboard and the metrics (default: the site file's, else loopback)")
 	flags.BoolVar(&f.noWeb, "no-web", false, "serve no dashboard and no metrics")
-	flags.StringVar(&f.history, "history", "", "`file` of past load and wind, so that the forecaster need not wait for its own")
+	flags.StringVar(&f.history, "history", "", "`file` of past load, wind and solar power, so that the forecaster need not wait for its own")
 	flags.BoolVar(&f.trace, "trace", false, "log every frame")
 	flags.BoolVarP(&f.verbose, "verbose", "v", false, "also log every plan")
 	f.register(cmd)

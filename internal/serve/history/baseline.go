@@ -11,7 +11,7 @@ import (
 // without Nadir. Generators start in the order of the site file, and share the
 // load in proportion to their greatest loads. The batteries rest.
 type Baseline struct {
-	// SpinningReserveMW is the spare capacity that the running generators keep.
+	// SpinningReserveMW is the spare capacity that the running generators keep. Leave out what a battery would provide.
 	SpinningReserveMW float64 `json:"spinning_reserve_mw,omitempty"`
 	// NPlusOne also keeps enough to carry the load without the largest running generator.
 	NPlusOne bool `json:"n_plus_1,omitempty"`

@@ -27,7 +27,7 @@ const (
 type Config struct {
 	// Listen is the HOST:PORT on which this gateway answers the other.
 	Listen string `json:"listen"`
-	// Peer is the HOST:PORT on which the other gateway listens.
+	// Peer is the HOST:PORT on which the other gateway listens. The link works as long as either can reach the other.
 	Peer string `json:"peer"`
 	// SecretFile holds the same random text on both gateways, of at least 32
 	// characters. The path is relative to the site file.

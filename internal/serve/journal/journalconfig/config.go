@@ -21,16 +21,18 @@ const (
 // Config is the journal section of a site file. The zero value is valid: each
 // field that is left out has a default.
 type Config struct {
-	// Path is the SQLite file; empty means DefaultPath.
+	// Path is the SQLite file, on a local disk and relative to the site file. By default it is
+	// journal.db in $STATE_DIRECTORY, else in $XDG_STATE_HOME/nadir or ~/.local/state/nadir.
 	Path string `json:"path,omitempty"`
-	// RetentionDays is how many days of operation the events cover.
+	// RetentionDays is how many days of events, and of history by the minute, are kept; 30 by default.
 	RetentionDays int `json:"retention_days,omitempty"`
-	// HistoryDays is how many days of load and wind are kept for the forecaster.
+	// HistoryDays is how many days are kept of the forecaster's samples, of history by the
+	// quarter and the hour, and of disturbance records; 400 by default.
 	HistoryDays int `json:"history_days,omitempty"`
 	// BacklogDays is how much longer than RetentionDays an event is kept while
-	// MQTT has yet to forward it.
+	// MQTT has yet to forward it; 30 days by default.
 	BacklogDays int `json:"backlog_days,omitempty"`
-	// Simulated says that the devices are not the real plant's.
+	// Simulated says that the devices are not the real plant's, as with `nadir hil serve`. `nadir demo` always sets it.
 	Simulated bool `json:"simulated,omitempty"`
 	// Site is the name of the site whose file this section is in, if there is one.
 	Site string `json:"-"`

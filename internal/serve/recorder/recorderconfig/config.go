@@ -10,20 +10,21 @@ import (
 
 // Config says how fast the disturbance recorder reads, and what it keeps. The zero value has every default.
 type Config struct {
-	// RateHz is how often the frequency and the powers are read, from 1 to 50; 10 by default.
+	// RateHz is how often the frequency and the powers are read, from 1 to 50; 10 by default. More than the devices' own scan rate gains little.
 	RateHz float64 `json:"rate_hz,omitempty"`
 	// Devices names those that are read at that rate; [] is none. By default they are the
 	// ones with a network address to themselves, and with no pause or workaround that marks them as slow.
 	Devices *[]string `json:"devices,omitempty"`
-	// BeforeS and AfterS are the times that a record holds around its trigger; 15 and 30 by default.
+	// BeforeS is the time that a record holds before its trigger, from 10 to 60; 15 by default.
 	BeforeS float64 `json:"before_s,omitempty"`
-	AfterS  float64 `json:"after_s,omitempty"`
+	// AfterS is the time that it holds after the trigger, from 15 to 120; 30 by default.
+	AfterS float64 `json:"after_s,omitempty"`
 	// DeviationHz is the move of the frequency within five seconds that starts a record; a tenth of limits.steady_hz by default.
 	DeviationHz float64 `json:"deviation_hz,omitempty"`
 	// RocofHzPerS is the rate of change that starts a record; a tenth of limits.rocof_hz_per_s by default.
 	RocofHzPerS float64 `json:"rocof_hz_per_s,omitempty"`
 	// AddReserve makes the plans hold more reserve while the model is known to be optimistic. By
-	// default that is so under the dynamic policy only; otherwise just the verdict is reduced.
+	// default that is so under the dynamic policy only; otherwise just the verdict is reduced, and the plant is run as before.
 	AddReserve *bool `json:"add_reserve,omitempty"`
 }
 

@@ -38,12 +38,12 @@ const (
 
 // Config is the web section of a site file.
 type Config struct {
-	// Listen is HOST:PORT. Any host but a loopback one needs Users.
+	// Listen is HOST:PORT; 127.0.0.1:8080 by default. Any host but a loopback one needs Users.
 	Listen string `json:"listen,omitempty"`
-	// Hosts lists the DNS names by which browsers reach the dashboard, beyond
-	// localhost and the names in the certificate.
+	// Hosts lists the DNS names by which browsers or a reverse proxy reach the dashboard, beyond
+	// localhost and the names in the certificate. Any other name is refused, which defeats DNS rebinding.
 	Hosts []string `json:"hosts,omitempty"`
-	// TLS serves HTTPS. Without it, passwords cross the network in the clear.
+	// TLS serves HTTPS, with TLS 1.2 or later. Without it, passwords cross the network in the clear, and the gateway warns.
 	TLS *TLS `json:"tls,omitempty"`
 	// Users are those who may sign in. They are read again on a reload.
 	Users []User `json:"users,omitempty"`
@@ -51,9 +51,9 @@ type Config struct {
 
 // TLS names PEM files, relative to the site file.
 type TLS struct {
-	// CertFile holds the certificate, followed by its chain.
+	// CertFile holds the certificate, followed by its chain, as PEM. The path is relative to the site file.
 	CertFile string `json:"cert_file"`
-	// KeyFile holds the certificate's key.
+	// KeyFile holds the certificate's key, likewise.
 	KeyFile string `json:"key_file"`
 }
 
