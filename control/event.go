@@ -147,7 +147,7 @@ type Alarm struct {
 	Since    time.Time `json:"since"`
 	Active   bool      `json:"active"`
 	// Worst is the worst value seen while the alarm was active, for those that have
-	// one: Hz for frequency, and MW for load_lost. Message describes that moment.
+	// one: Hz for frequency, and MW for load_lost and short_of_setpoint. Message describes that moment.
 	Worst *float64 `json:"worst,omitempty"`
 	// AcknowledgedBy is empty until an operator has acknowledged the alarm.
 	AcknowledgedBy string `json:"acknowledged_by,omitempty"`

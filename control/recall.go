@@ -84,11 +84,27 @@ func (g *Gateway) recallAlarms() error {
 			Condition: alarm.Condition{Code: a.Code, Unit: a.Unit, Critical: a.Severity == Critical, Message: a.Message, Value: a.Worst},
 			Since:     a.Since, Active: a.Active, AcknowledgedBy: a.AcknowledgedBy,
 		})
-		if unit := g.plant.Unit(a.Unit); unit != nil && a.Active && a.Code == alarm.Oscillation {
-			supervise.Resume(unit)
+		if a.Active {
+			g.resumeLimits(a)
 		}
 	}
 	return err
+}
+
+// resumeLimits takes up again what a standing alarm had limited, so that a restart is no reset.
+func (g *Gateway) resumeLimits(a Alarm) {
+	unit := g.plant.Unit(a.Unit)
+	generator, isGenerator := unit.(*asset.Generator)
+	switch {
+	case a.Code == alarm.LoadLost && a.Worst != nil:
+		g.lostLoad.Resume(*a.Worst, a.Since)
+	case a.Code == alarm.ShortOfSetpoint && a.Worst != nil && isGenerator:
+		generator.SetCeiling(*a.Worst)
+	case a.Code == alarm.NotFollowing && unit != nil:
+		unit.Base().NotFollowing = a.Unit + " did not follow its settings before this gateway started"
+	case a.Code == alarm.Oscillation && unit != nil:
+		supervise.Resume(unit)
+	}
 }
 
 func (g *Gateway) reportStart() {

@@ -6,6 +6,7 @@ import (
 
 	"nadir/control"
 	"nadir/hil"
+	"nadir/optimizer"
 	"nadir/site"
 )
 
@@ -82,4 +83,45 @@ func TestWindThatNoCapHoldsCanRiseAsFarAsItCanFall(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestARestartResetsNothing(t *testing.T) {
+	restart := func(r *rig, alarmID string) optimizer.Problem {
+		r.until(alarmID, 60, func() bool { return r.alarmed(alarmID) })
+		r.kill()
+		r.driver = r.launch(control.Options{Mode: control.Control, Store: r.store})
+		r.run(18)
+		if !r.alarmed(alarmID) {
+			r.t.Errorf("%s has cleared", alarmID)
+		}
+		return r.Status().Plan.Problem
+	}
+	t.Run("a generator at an unreported limit", func(t *testing.T) {
+		s := twoTurbines()
+		s.site, s.devices = dynamic, func(d map[string]*device) { d["gt1"].without(site.PointMaxMW) }
+		r := newRig(t, s)
+		r.run(90)
+		limitMW := r.unit("gt1").PowerMW - 1.5
+		r.inject(hil.Event{Kind: hil.Derate, Unit: "gt1", MW: limitMW})
+		if gt := restart(r, "short_of_setpoint:gt1").Generators[0]; gt.MaxMW == nil || math.Abs(*gt.MaxMW-limitMW) > 0.1 {
+			t.Errorf("planned as %+v", gt)
+		}
+	})
+	t.Run("a battery that does not follow", func(t *testing.T) {
+		r := newRig(t, setup{loadMW: 36, windMW: 22, devices: func(d map[string]*device) { d["bess"].without(site.PointMaxMW) }})
+		r.run(120)
+		r.inject(hil.Event{Kind: hil.Derate, Unit: "bess", MW: math.Abs(r.unit("bess").PowerMW) - 2})
+		if b := restart(r, "not_following:bess").Battery; b != nil {
+			t.Errorf("planned as %+v", b)
+		}
+	})
+	t.Run("load that was shed", func(t *testing.T) {
+		r := newRig(t, setup{loadMW: 50, windMW: 5, plant: running("gt1", "gt2", "gt3")})
+		r.run(60)
+		r.inject(hil.Event{Kind: hil.Trip, Unit: "gt3"})
+		r.inject(hil.Event{Kind: hil.LoadStep, MW: -20})
+		if loadMW := restart(r, "load_lost").LoadMW; loadMW[1]-loadMW[0] < 19 {
+			t.Errorf("planned for %v MW", loadMW)
+		}
+	})
 }

@@ -114,11 +114,8 @@ func (g *Generator) update() {
 	g.Range = Span{0, g.followLimit(g.Range.Hi, limitMW, &g.limitedAt[1])}
 }
 
-// SetCeiling takes the unit's present power for the most that it can give, until it gives more, stops or is reset.
-func (g *Generator) SetCeiling() {
-	g.Range.Hi = Span{0, g.Range.Hi}.Clip(g.SupplyMW())
-	g.ceilingMW = new(g.Range.Hi)
-}
+// SetCeiling takes a power for the most that the unit can give, until it gives more, stops or is reset.
+func (g *Generator) SetCeiling(mw float64) { g.Range.Hi, g.ceilingMW = mw, &mw }
 
 func (g *Generator) droopMW() float64 {
 	return g.expectedMW(Span{min(g.Spec.FuelCurve.MinMW(), g.PowerSetting(), g.Range.Hi), g.Range.Hi})
@@ -149,6 +146,7 @@ func (g *Generator) Conditions() []alarm.Condition {
 		c = alarm.Warning(alarm.StopFailed, g.Name, "%s was told to stop, but its breaker is still closed", g.Name)
 	case g.ceilingMW != nil:
 		c = alarm.Warning(alarm.ShortOfSetpoint, g.Name, "%s stayed at %s when it was asked for more; nothing above that is counted on", g.Name, g.plant.Power().Finer().Format(*g.ceilingMW))
+		c.Excess, c.Value = g.Spec.FuelCurve.MaxMW()-*g.ceilingMW, g.ceilingMW
 	default:
 		return nil
 	}

@@ -90,7 +90,7 @@ func (c *Following) checkUnit(plant *asset.Plant, a asset.Asset) {
 	}
 	gaps, missingMW := c.units[u.Name], asked.Clip(u.SupplyMW())-u.SupplyMW()
 	if g, ok := a.(*asset.Generator); ok && gaps.short.stuck(now, u, max(0, missingMW-explainedMW(plant, u, missingMW)), asset.ShortShare*u.RatedMW) && u.SupplyMW() >= g.Spec.FuelCurve.MinMW() {
-		g.SetCeiling()
+		g.SetCeiling(min(u.SupplyMW(), u.Range.Hi))
 		delete(c.units, u.Name)
 	} else if gaps.off.stuck(now, u, missingMW, followShare*u.RatedMW) {
 		u.NotFollowing = fmt.Sprintf("%s supplies %s where its settings ask for %s", u.Name,

@@ -31,6 +31,8 @@ type LostLoad struct {
 	// awaitedMW is the load that is expected again, since shedMW of it went at lostAt; 0 if none is.
 	awaitedMW, shedMW float64
 	lostAt            time.Time
+	// resumed means that shedMW went before this gateway started, and that no load has been measured since.
+	resumed bool
 }
 
 type loadAt struct {
@@ -38,10 +40,15 @@ type loadAt struct {
 	mw float64
 }
 
+// Resume goes on waiting for load that was shed before a restart. How much of it has returned is not known, so all is awaited.
+func (l *LostLoad) Resume(shedMW float64, at time.Time) {
+	l.shedMW, l.lostAt, l.resumed = shedMW, at, true
+}
+
 // Dismiss stops waiting for the load, and reports whether any was awaited.
 func (l *LostLoad) Dismiss() bool {
-	awaited := l.awaitedMW > 0
-	l.awaitedMW, l.eventAt = 0, time.Time{}
+	awaited := l.awaitedMW > 0 || l.resumed
+	l.awaitedMW, l.eventAt, l.resumed = 0, time.Time{}, false
 	return awaited
 }
 
@@ -92,6 +99,9 @@ func (l *LostLoad) noteEvent(plant *asset.Plant) {
 func (l *LostLoad) follow(plant *asset.Plant, loadMW float64) float64 {
 	l.recent = slices.DeleteFunc(l.recent, func(r loadAt) bool { return plant.Since(r.at) > max(2*eventS, 3*plant.Site.Control.CycleS) })
 	l.recent = append(l.recent, loadAt{plant.Now, loadMW})
+	if l.resumed {
+		l.awaitedMW, l.resumed = loadMW+l.shedMW, false
+	}
 	switch fallen := !math.IsInf(l.beforeMW, 0) && loadMW < (1-lostShare)*l.beforeMW; {
 	case !fallen:
 		l.lowAt = time.Time{}
