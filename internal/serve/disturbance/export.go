@@ -3,7 +3,6 @@ package disturbance
 import (
 	"archive/zip"
 	"io"
-	"math"
 	"time"
 
 	"nadir/internal/files/comtrade"
@@ -51,11 +50,7 @@ func (r *Record) WriteCSV(w io.Writer) error {
 	for i := range r.FrequencyHz {
 		row = append(row[:0], table.Float(rounded(r.TimeS(i)), -1), r.at(i).Format("2006-01-02T15:04:05.000Z"))
 		for _, s := range signals {
-			if v := s.Values[i]; math.IsNaN(v) {
-				row = append(row, "")
-			} else {
-				row = append(row, table.Float(rounded(v), -1))
-			}
+			row = append(row, table.Float(rounded(s.Values[i]), -1))
 		}
 		_ = out.Write(row...)
 	}

@@ -273,8 +273,8 @@ func TestABacklogOnASlowDiskHoldsACycleOnlyForItsBudget(t *testing.T) {
 	for id := range int64(paceRows) {
 		j.Event(outcome(epoch, setpoint(id)))
 	}
+	j.Event(outcome(epoch, setpoint(paceRows))) // uses up the budget
 	// An event that waited now would not return within the test's patience.
-	j.Event(outcome(epoch, setpoint(paceRows)))
 	j.limits.wait = time.Hour
 	var returned atomic.Bool
 	go func() {

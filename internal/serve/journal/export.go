@@ -80,7 +80,7 @@ func cell(v *float64) string {
 
 // WriteTable writes a line for each entry, for a terminal, and returns how many.
 func WriteTable(w io.Writer, entries iter.Seq2[Entry, error]) (n int, err error) {
-	const line = "%-19s  %-11s  %-8s  %-8s  %s\n"
+	const line = "%-19s  %-6s  %-8s  %-8s  %s\n"
 	out := bufio.NewWriter(w)
 	for e, err := range entries {
 		if err != nil {
