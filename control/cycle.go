@@ -229,7 +229,7 @@ func (g *Gateway) watchServices() {
 	}
 	if g.opt.Store != nil {
 		if err := g.opt.Store.Health(); err != nil {
-			g.raise(alarm.Warning(alarm.Journal, "", "control goes on, but the journal is not being written: %v", err))
+			g.raise(alarm.Warning(alarm.Journal, "", "control goes on, but the journal needs attention: %v", err))
 		}
 	}
 	for _, code := range slices.Sorted(maps.Keys(g.opt.Checks)) {

@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -59,7 +61,7 @@ was not verified, and if the run was interrupted, unless it has --serve.`,
 	flags.Float64Var(&f.noise, "noise", 0, "add second-scale noise to the load and the wind, with this `share` of each as its standard deviation")
 	flags.StringVar(&f.mode, "mode", string(control.Control), "observe, advise or control")
 	flags.Float64Var(&f.speed, "speed", 0, "multiple of real time (default: as fast as possible, or 20 with --serve)")
-	flags.StringVar(&f.journal, "journal", "", "keep a journal in this `file`")
+	flags.StringVar(&f.journal, "journal", "", "keep a journal in this `file` (default: none, or a temporary one with --serve)")
 	flags.StringVar(&f.mqtt, "mqtt", "", "publish to the broker at this `URL`, such as mqtt://127.0.0.1:1883")
 	flags.BoolVar(&f.sparkplug, "sparkplug", false, "also publish Sparkplug B")
 	flags.BoolVar(&f.serve, "serve", false, "show the dashboard, with buttons that disturb the plant")
@@ -69,6 +71,15 @@ was not verified, and if the run was interrupted, unless it has --serve.`,
 }
 
 func (f *demoFlags) run(cmd *cobra.Command) error {
+	// The dashboard's history and events come from the journal.
+	if f.serve && f.journal == "" {
+		folder, err := os.MkdirTemp("", "nadir-demo-")
+		if err != nil {
+			return failed(fmt.Errorf("%w; name a file with --journal", err))
+		}
+		defer os.RemoveAll(folder)
+		f.journal = filepath.Join(folder, "journal.db")
+	}
 	opt, err := f.options(cmd)
 	if err != nil {
 		return err
