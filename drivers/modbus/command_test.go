@@ -161,6 +161,63 @@ func TestBitsOfAWordThatCannotBeRead(t *testing.T) {
 	}
 }
 
+func TestHeartbeatAfterARefusedCommandDoesNotCarryItOut(t *testing.T) {
+	b := newBank(t).hold(0, 1).hold(9, 0)
+	device := open(t, b.Addr(), zeroBased(t, `points:
+  - {name: run, address: 0, bit: 0, set: [{point: start, write: 1}], clear: [{point: stop, write: 1}]}
+  - {name: start, address: 9, bit: 0, access: w, read_first: false}
+  - {name: stop, address: 9, bit: 1, access: w, read_first: false}
+  - {name: heartbeat, address: 9, bit: 4, access: w, read_first: false}`))
+	write(t, device, "run", 1)
+	b.locked(func() { b.before = func(wire.Request) error { return wire.IllegalValue } })
+	if err := device.Write(t.Context(), "run", 0); !errors.Is(err, site.ErrRefused) {
+		t.Fatal(err)
+	}
+	b.locked(func() { b.before = nil })
+	write(t, device, "heartbeat", 1)
+	b.wantHolding(t, 9, 0x11)
+}
+
+func TestHeartbeatKeepsTheRunRequestBesideIt(t *testing.T) {
+	const (
+		bit     = "{name: run, address: 9, bit: 0, access: w}"
+		word    = "set: [{point: word, write: 1}], clear: [{point: word, write: 0}]}, {name: word, address: 9, type: uint16, access: w}"
+		state   = ", {name: state, address: 0, type: uint16, enum: {1: starting}}"
+		breaker = ", {name: breaker_closed, address: 0, bit: 0}"
+	)
+	for name, points := range map[string]string{
+		"a whole word":                      "{name: run, address: 0, bit: 0, " + word,
+		"a whole word with a named bit":     "{name: run, address: 0, bit: 0, " + word + ", {name: request, address: 9, bit: 0, access: w}",
+		"a command that only a state shows": "{name: run, " + word + state,
+		"a bit that only a state shows":     bit + state,
+		"a bit that only a breaker shows":   bit + breaker,
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBank(t).hold(0, 1).hold(9, 1).refuseReads(9) // the engine was started before a restart
+			device := open(t, b.Addr(), zeroBased(t, "points: ["+points+", {name: heartbeat, address: 9, bit: 4, access: w}]"))
+			write(t, device, "heartbeat", 1)
+			write(t, device, "heartbeat", 0)
+			write(t, device, "run", 0)
+			write(t, device, "heartbeat", 1)
+			b.wantWrites(t, "9=17", "9=1", "9=0", "9=16")
+		})
+	}
+}
+
+func TestWholeWordReplacesTheBitsThatWereSent(t *testing.T) {
+	b := newBank(t).hold(9, 0).refuseReads(9)
+	device := open(t, b.Addr(), zeroBased(t, `points:
+  - {name: start, address: 9, bit: 0, access: w}
+  - {name: word, address: 9, type: uint16, access: w}
+  - {name: heartbeat, address: 9, bit: 4, access: w}`))
+	write(t, device, "start", 1)
+	write(t, device, "word", 2)
+	write(t, device, "heartbeat", 1)
+	write(t, device, "start", 1)
+	write(t, device, "heartbeat", 0)
+	b.wantWrites(t, "9=1", "9=2", "9=18", "9=19", "9=3")
+}
+
 func TestWatchdogs(t *testing.T) {
 	for definition, c := range map[string]struct {
 		lo, hi float64
@@ -253,6 +310,38 @@ func TestSequenceGoesOnIfALostReplysWriteReadsBack(t *testing.T) {
 	})
 	if err := device.Write(t.Context(), "setpoint_mw", 6); !errors.Is(err, site.ErrRefused) {
 		t.Error(err)
+	}
+}
+
+func TestOnlyAChangeShowsThatALostStepArrived(t *testing.T) {
+	for name, points := range map[string]string{
+		"a return code": "{point: status, expect: 1}]}, {name: commit, address: 1, type: uint16, access: w}, {name: status, address: 2, type: uint16}",
+		"a read-back":   "{wait_s: 0.01}]}, {name: commit, address: 1, type: uint16, access: rw}",
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBank(t).hold(0, 0, 0, 0)
+			device := open(t, b.Addr(), zeroBased(t, "points: [{name: setpoint_mw, address: 0, type: uint16, access: rw, after: [{point: commit, write: 1}, "+points+"]"))
+			arrives := true
+			b.locked(func() {
+				b.before = func(r wire.Request) error {
+					if r.Function.IsRead() || r.Address != 1 {
+						return nil
+					}
+					if arrives {
+						b.holding()[1], b.holding()[2] = 1, 1
+					}
+					return wire.TargetSilent
+				}
+			})
+			poll(t, device)
+			write(t, device, "setpoint_mw", 5)
+
+			// The device still shows the last commit, so nothing tells that this one was lost.
+			b.locked(func() { arrives = false })
+			if err := device.Write(t.Context(), "setpoint_mw", 6); !errors.Is(err, site.ErrRefused) {
+				t.Errorf("a value that was never committed gives %v", err)
+			}
+		})
 	}
 }
 

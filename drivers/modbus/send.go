@@ -28,7 +28,7 @@ func (d *Device) send(ctx context.Context, group ...step) error {
 	var filled []place
 	for _, s := range group {
 		if p := s.point; p.isField() && !first.holdsBits() && !slices.Contains(filled, p.writeAt) {
-			if err := d.fillOtherBits(ctx, p, own(p)); err != nil {
+			if err := d.fillOtherBits(ctx, p, group, own(p)); err != nil {
 				return fmt.Errorf("before writing: %w", err)
 			}
 			filled = append(filled, p.writeAt)
@@ -49,72 +49,16 @@ func (d *Device) send(ctx context.Context, group ...step) error {
 }
 
 func (d *Device) record(s step, err error) {
-	p := s.point
-	switch {
-	case err == nil:
-		d.sent[p.name] = s.value
-	case notTaken(err):
+	if notTaken(err) {
 		return
-	default:
-		delete(d.sent, p.name)
 	}
+	p := s.point
+	d.remember(s, err == nil)
 	if p.pulsed && s.value == p.idle && err == nil {
 		d.pulses[p.name] = pulseIdle
 	} else if p.pulsed {
 		d.pulses[p.name] = pulseRaised
 	}
-}
-
-// fillOtherBits gives the registers of a bit field as they are to stay around it: as they read
-// just now or, in a command word that cannot be read, as the map's other points last had them.
-func (d *Device) fillOtherBits(ctx context.Context, p *point, registers []uint16) error {
-	if p.readFirst {
-		err := d.unit.do(ctx, p.writeAt.table, p.writeAt.address, registers)
-		if code, refused := wire.Refusal(err); !refused || code > wire.IllegalValue || p.showsWrites() {
-			return err
-		}
-	}
-	for _, other := range d.view.Load().points {
-		if other == p || !other.writable || other.isCommand() || !other.isField() || other.writeAt != p.writeAt || other.words != p.words {
-			continue
-		}
-		value, err := d.standingValue(ctx, other)
-		if err != nil {
-			return fmt.Errorf("%s shares the register: %w", other.name, err)
-		}
-		if pattern, _, err := other.encode(value, 0); err == nil {
-			other.pack(registers, pattern)
-		}
-	}
-	return nil
-}
-
-// standingValue is what a point in an unreadable register holds: the last value sent or, after
-// a restart, what feedback implies. Thus a heartbeat's bit does not clear the run bit beside it.
-func (d *Device) standingValue(ctx context.Context, p *point) (float64, error) {
-	if value, known := d.sent[p.name]; known {
-		return value, nil
-	}
-	if p.pulsed {
-		return p.idle, nil
-	}
-	if p.readable && !p.showsWrites() {
-		reading, err := d.read(ctx, p)
-		return reading.Value, err
-	}
-	for _, command := range d.view.Load().points {
-		set, inSet := finalValues(command.set)[p]
-		cleared, inClear := finalValues(command.clear)[p]
-		if !command.readable || !inSet && !inClear {
-			continue
-		}
-		reading, err := d.read(ctx, command)
-		if reading.Value == 0 {
-			return cleared, err
-		}
-		return set, err
-	}
-	return 0, nil
 }
 
 // put writes with the function that the device accepts.

@@ -39,6 +39,8 @@ type step struct {
 	// duration is a pause, or how long an expected value may take.
 	duration time.Duration
 	withNext bool
+	// drops lists the bits of the opposite command that end with this write, and is filled in for each write.
+	drops []*point
 }
 
 func (s step) writes() bool { return s.action == doWrite || s.action == doCopy }

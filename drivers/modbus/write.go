@@ -159,18 +159,10 @@ func (d *Device) coreSteps(ctx context.Context, p *point, value float64, pattern
 	case !p.isCommand():
 		return []step{{point: p, value: value, pattern: pattern}}
 	}
-	steps, opposite := p.set, p.clear
 	if value == 0 {
-		steps, opposite = opposite, steps
+		return withDrops(p.clear, p.set)
 	}
-	// In a word that cannot be read, a stop must not repeat the start bit.
-	kept := finalValues(steps)
-	for bit := range finalValues(opposite) {
-		if _, both := kept[bit]; !both && bit.isField() {
-			d.sent[bit.name] = bit.idle
-		}
-	}
-	return steps
+	return withDrops(p.set, p.clear)
 }
 
 // prepare reads afresh what a write depends on: the scale factor, and that a SunSpec model has not moved.
@@ -201,7 +193,7 @@ func (d *Device) runSteps(ctx context.Context, p *point, steps []step) error {
 		case doAdopt:
 			err = d.adoptDroop(ctx, p, uint16(s.pattern))
 		default:
-			if err = d.writeGroup(ctx, group, steps); err != nil && s.point != p {
+			if err = d.writeGroup(ctx, p, group, steps); err != nil && s.point != p {
 				err = fmt.Errorf("step %s = %.10g: %w", s.point.name, s.value, err)
 			}
 		}
@@ -212,9 +204,9 @@ func (d *Device) runSteps(ctx context.Context, p *point, steps []step) error {
 	return nil
 }
 
-// writeGroup sends one request of a sequence. If its reply is lost, the rest still follows
-// where the device can show that the request arrived: by a return code, or by reading back.
-func (d *Device) writeGroup(ctx context.Context, group, rest []step) error {
+// writeGroup sends one request of the write of p. If its reply is lost, the rest still follows where the device
+// can show that the request arrived, by a return code or by reading back. What it showed beforehand proves nothing.
+func (d *Device) writeGroup(ctx context.Context, p *point, group, rest []step) error {
 	for i := range group {
 		if s := &group[i]; s.action == doCopy {
 			reading, err := d.read(ctx, s.source)
@@ -230,8 +222,12 @@ func (d *Device) writeGroup(ctx context.Context, group, rest []step) error {
 	if !errors.Is(err, errUncertain) || len(rest) == 0 {
 		return err
 	}
-	if rest[0].action == doExpect {
+	if next := rest[0]; next.action == doExpect && d.readOther(next) {
 		return nil
+	}
+	// A key or a commit acts by arriving, but the point's own value needs only to be there.
+	if !slices.ContainsFunc(group, func(s step) bool { return s.point == p || d.readOther(s) }) {
+		return err
 	}
 	for _, s := range group {
 		if !s.point.showsWrites() {
@@ -244,6 +240,15 @@ func (d *Device) writeGroup(ctx context.Context, group, rest []step) error {
 		d.record(s, nil)
 	}
 	return nil
+}
+
+// readOther reports whether a step's point had another value than the step's when it was last read.
+func (d *Device) readOther(s step) bool {
+	if d.samples[s.point.index].time.IsZero() {
+		return false
+	}
+	value, err := d.valueOf(s.point)
+	return err == nil && value != s.value
 }
 
 // pause lets polls take their turns while a write waits.
