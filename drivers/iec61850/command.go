@@ -71,43 +71,67 @@ func (c Config) set(ctx context.Context, client *acsi.Client, fc string, variabl
 	return client.EditGroup(ctx, edited, values, c.Workarounds.EditOpenGroup)
 }
 
+// operation is a control with a value that it can take.
+type operation struct {
+	object  string
+	control acsi.Control
+	value   mms.Data
+}
+
 // operateSteps turns a point on or off by its sequence, which ends at the first step that fails.
-func (d *Device) operateSteps(ctx context.Context, a association, p *point, on bool) error {
+// Nothing is sent unless the device has a control for every step.
+func (d *Device) operateSteps(ctx context.Context, a association, p *point, on bool) (err error) {
 	steps := p.Clear
 	if on {
 		steps = p.Set
 	}
+	operations := make([]operation, len(steps))
 	for i, step := range steps {
-		err := d.operate(ctx, a, p, step.Object, float64(step.Value))
-		switch {
+		if operations[i], err = d.prepareOperation(ctx, a, p, step.Object, float64(step.Value)); err != nil {
+			return fmt.Errorf("%s: %w", step.Object, err)
+		}
+	}
+	for i, op := range operations {
+		switch err := d.send(ctx, a, p, op); {
 		case err == nil:
 		case i == 0:
-			return fmt.Errorf("%s: %w", step.Object, err)
-		default: // and not as site.ErrOutOfRange or site.ErrReadOnly, which say that nothing was sent
-			return fmt.Errorf("%w: step %d, %s, failed after the earlier ones were carried out: %s", site.ErrRefused, i+1, step.Object, err.Error())
+			return fmt.Errorf("%s: %w", op.object, err)
+		default:
+			return fmt.Errorf("step %d, %s, failed after the earlier ones were carried out: %w", i+1, op.object, err)
 		}
 	}
 	return nil
 }
 
-func (d *Device) operate(ctx context.Context, a association, p *point, object string, raw float64) (err error) {
+// operate gives a value to the point's own control.
+func (d *Device) operate(ctx context.Context, a association, p *point, raw float64) error {
+	op, err := d.prepareOperation(ctx, a, p, p.Object, raw)
+	if err != nil {
+		return err
+	}
+	return d.send(ctx, a, p, op)
+}
+
+func (d *Device) prepareOperation(ctx context.Context, a association, p *point, object string, raw float64) (op operation, err error) {
 	known, _ := a.controls.Load(object)
 	control, ok := known.(acsi.Control)
 	if !ok {
 		if control, err = a.Control(ctx, objectIn(d.config.IED, object)); err != nil {
-			return err
+			return op, err
 		}
 		a.controls.Store(object, control)
 	}
 	if analogue := control.Value; analogue.Kind == mms.Structure && p.whole == (analogue.Index("f") >= 0) {
-		return fmt.Errorf("%w: the device's ctlVal is not of the form, i or f, that the map states", site.ErrOutOfRange)
+		return op, fmt.Errorf("%w: the device's ctlVal is not of the form, i or f, that the map states", site.ErrOutOfRange)
 	}
 	value, err := acsi.FromNumber(control.Value, raw)
+	return operation{object, control, value}, err
+}
+
+func (d *Device) send(ctx context.Context, a association, p *point, op operation) error {
+	err := d.config.operate(ctx, a.Client, op.control, op.value, p.Check, d.manual, d.now())
 	if err != nil {
-		return err
-	}
-	if err = d.config.operate(ctx, a.Client, control, value, p.Check, d.manual, d.now()); err != nil {
-		a.controls.Delete(object) // its model may have been changed
+		a.controls.Delete(op.object) // its model may have been changed
 	}
 	return err
 }

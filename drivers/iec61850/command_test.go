@@ -1,6 +1,7 @@
 package iec61850_test
 
 import (
+	"context"
 	"errors"
 	"net"
 	"strings"
@@ -101,6 +102,31 @@ func TestDroopInASettingGroup(t *testing.T) {
 	}
 }
 
+// onTrace acts each time that a request with the text is about to be sent.
+type onTrace struct {
+	text string
+	act  func()
+}
+
+func (o onTrace) Write(line []byte) (int, error) {
+	if strings.Contains(string(line), o.text) {
+		o.act()
+	}
+	return len(line), nil
+}
+
+func TestCancelledEditLeavesNoGroupOpen(t *testing.T) {
+	r := newRig(t, grouped())
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	r.options.Trace = onTrace{`write "GT1DER/LLN0$SP$SGCB$EditSG`, cancel}
+	d := r.open()
+	wantError(t, d.Write(ctx, "droop_pct", 5), context.Canceled, "")
+	if err := d.Write(t.Context(), "droop_pct", 6); err != nil || r.Get("droop_pct").Value != 6 {
+		t.Errorf("the next write: %v", err)
+	}
+}
+
 func TestStartAndStopByEitherObject(t *testing.T) {
 	served := builtin("governor")
 	run := pointIn(served, "run")
@@ -121,14 +147,18 @@ func TestStartAndStopByEitherObject(t *testing.T) {
 	}
 }
 
-func TestSequenceIsJudgedByItsFeedback(t *testing.T) {
+func sequenced() *iec61850.Map {
 	m := builtin("governor")
 	*pointIn(m, "run") = iec61850.Point{
 		Name: "run", Object: "DER/XCBR1.Pos", CDC: "DPC", Writable: true, SettleS: 90,
 		Set:   []iec61850.Step{{Object: "DER/DRCC1.AutoManCtl", Value: 0}, {Object: "DER/DRCC1.DERStr", Value: 1}},
 		Clear: []iec61850.Step{{Object: "DER/DRCC1.DERStop", Value: 1}},
 	}
-	r := newRig(t, m)
+	return m
+}
+
+func TestSequenceIsJudgedByItsFeedback(t *testing.T) {
+	r := newRig(t, sequenced())
 	d := r.open()
 	if err := d.Write(t.Context(), "run", 0); err != nil || r.Get("run").Value != 0 || r.poll(d)["run"].Value != 1 {
 		t.Errorf("a stop shows before the breaker has opened, or was not sent: %v", err)
@@ -143,6 +173,26 @@ func TestSequenceIsJudgedByItsFeedback(t *testing.T) {
 	wantError(t, d.Write(t.Context(), "run", 1), site.ErrRefused, "step 2, DER/DRCC1.DERStr, failed after")
 	if info := d.Points()[8]; info.Name != "run" || info.SettleS != 90 {
 		t.Errorf("%+v", info)
+	}
+}
+
+func TestSequenceThatCannotFinishIsNotBegun(t *testing.T) {
+	r, trace := newRig(t, sequenced()), new(text)
+	r.mapping, r.options.Trace = sequenced(), trace
+	pointIn(r.mapping, "run").Set[1].Object = "DER/DRCC1.Start"
+	wantError(t, r.open().Write(t.Context(), "run", 1), site.ErrReadOnly, "DER/DRCC1.Start")
+	if n := trace.count("$Oper"); n != 0 {
+		t.Errorf("%d steps were sent", n)
+	}
+}
+
+func TestUnansweredStepIsNoRefusal(t *testing.T) {
+	r := newRig(t, sequenced())
+	link := r.tap()
+	r.options.Trace = onTrace{`write "GT1DER/DRCC1$CO$DERStr$Oper`, link.refuse}
+	err := r.open().Write(t.Context(), "run", 1)
+	if wantError(t, err, nil, "step 2"); errors.Is(err, site.ErrRefused) {
+		t.Errorf("the start may have arrived, but the error is %v", err)
 	}
 }
 

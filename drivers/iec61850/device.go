@@ -274,7 +274,7 @@ func (d *Device) write(ctx context.Context, name site.Point, value float64) erro
 	case b.sequenced():
 		err = d.operateSteps(ctx, a, b.point, held != 0)
 	case b.class.Control:
-		err = d.operate(ctx, a, b.point, b.Object, raw)
+		err = d.operate(ctx, a, b.point, raw)
 	default:
 		return d.writeSetting(ctx, a, b, raw)
 	}

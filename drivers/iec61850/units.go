@@ -41,6 +41,9 @@ func (p *point) quantity() quantity {
 		}
 	}
 	name := string(p.Name)
+	if strings.Contains(name, "_per_") || strings.Contains(p.Unit, "/") {
+		return quantity{} // a rate, such as ramp_mw_per_s, is not in the unit that ends its name
+	}
 	return map[string]quantity{"_mw": {acsi.Watt, 1e6}, "_hz": {acsi.Hertz, 1}, "_s": {acsi.Second, 1}}[name[max(strings.LastIndexByte(name, '_'), 0):]]
 }
 
@@ -65,6 +68,9 @@ func near(a, b float64) bool { return math.Abs(a-b) <= scaleTolerance*math.Abs(b
 func (b *binding) contradiction() error {
 	q, s, stated := b.quantity(), b.scaling, b.stated()
 	symbol, offset := acsi.UnitSymbols[q.unit], s.Offset*math.Pow10(int(s.Multiplier))/q.size
+	if (b.Scale < 0) != (s.Factor < 0) {
+		offset = -offset // a map that reverses the device's sign reverses its offset too
+	}
 	var difference string
 	switch {
 	case s.Unit != 0 && s.Unit != q.unit:
@@ -72,7 +78,7 @@ func (b *binding) contradiction() error {
 	case stated != 0 && !near(b.count(), stated):
 		difference = fmt.Sprintf("the device counts in steps of %.6g %s, but the map in steps of %.6g %[2]s; set scale: %.6[4]g",
 			stated, symbol, b.count(), math.Copysign(stated/q.size, b.Scale))
-	case stated != 0 && b.whole && offset != 0 && !near(math.Abs(b.Offset), math.Abs(offset)):
+	case stated != 0 && b.whole && offset != 0 && !near(b.Offset, offset):
 		difference = fmt.Sprintf("the device's integer has an offset that the map lacks; set offset: %.6g", offset)
 	default:
 		return nil

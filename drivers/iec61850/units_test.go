@@ -1,6 +1,7 @@
 package iec61850_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -100,6 +101,33 @@ func TestASetpointArrivesRightOrNotAtAll(t *testing.T) {
 			rt.Fatalf("the device has %g: %v", got, err)
 		}
 	})
+}
+
+func TestOffsetMustHaveTheRightSign(t *testing.T) {
+	shifted := func(scale, offset float64) *iec61850.Map {
+		return &iec61850.Map{Version: 1, Points: []iec61850.Point{
+			{Name: "setpoint_mw", Object: "DER/DGEN1.WSpt", CDC: "APC", Scale: scale, Offset: offset, Integer: true, Writable: true},
+		}}
+	}
+	r := newRig(t, shifted(0.001, -10))
+	for _, sign := range []float64{1, -1} { // with -1, the map reverses the device's sign
+		r.mapping = shifted(sign*0.001, sign*10)
+		wantError(t, r.open().Write(t.Context(), "setpoint_mw", 7), site.ErrOutOfRange, fmt.Sprintf("set offset: %g ", sign*-10))
+		r.mapping = shifted(sign*0.001, sign*-10)
+		if err := r.open().Write(t.Context(), "setpoint_mw", 7); err != nil || math.Abs(r.Get("setpoint_mw").Value-sign*7) > 1e-6 {
+			t.Errorf("the device has %g: %v", r.Get("setpoint_mw").Value, err)
+		}
+	}
+}
+
+func TestARateIsNotTakenForItsDivisor(t *testing.T) {
+	r := newRig(t, builtin("governor")) // its object states a unit that is neither seconds nor hertz
+	for name, unit := range map[site.Point]string{"ramp_mw_per_s": "", "gain_mw_per_hz": "", "ramp_mw_s": "MW/s"} {
+		r.mapping = &iec61850.Map{Version: 1, Points: []iec61850.Point{{Name: name, Unit: unit, Object: "DER/MMXU1.TotW", CDC: "MV"}}}
+		if _, err := r.open().Poll(t.Context()); err != nil {
+			t.Error(err)
+		}
+	}
 }
 
 func TestWriteByReferenceShowsTheUnit(t *testing.T) {

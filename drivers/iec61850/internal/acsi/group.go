@@ -27,11 +27,14 @@ func (c *Client) EditGroup(ctx context.Context, variables []mms.Name, values []m
 		return fmt.Errorf("%w: setting group %d is open for editing, perhaps by another client; if the device never closes it, set workarounds.edit_open_group", site.ErrRefused, open)
 	}
 	active := block.Field("ActSG").Int
-	if err := c.Set(ctx, name.Child("EditSG"), mms.Uint(active)); err != nil {
+	err = c.Set(ctx, name.Child("EditSG"), mms.Uint(active))
+	if !errors.Is(err, site.ErrRefused) { // a request that was given up may still open the group
+		// Closing discards whatever was not confirmed. A device that has closed the group by itself may refuse it.
+		defer func() { _ = c.Set(context.WithoutCancel(ctx), name.Child("EditSG"), mms.Uint(0)) }()
+	}
+	if err != nil {
 		return fmt.Errorf("opening setting group %d: %w", active, err)
 	}
-	// Closing discards whatever was not confirmed. A device that has closed the group by itself may refuse it.
-	defer func() { _ = c.Set(context.WithoutCancel(ctx), name.Child("EditSG"), mms.Uint(0)) }()
 	if err := c.Write(ctx, variables, values); err != nil {
 		return err
 	}
