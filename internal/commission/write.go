@@ -132,7 +132,8 @@ func (out *Outcome) carryOut(ctx context.Context, c change, settle time.Duration
 	// A write that is on record is seen through: only its read-back can tell what the device holds.
 	exchange := context.WithoutCancel(ctx)
 	sendErr := c.send(exchange)
-	refused := errors.Is(sendErr, site.ErrRefused) || IsBadInput(sendErr)
+	// No read-back overrules a refusal, or can tell whether a write that repeats the old value arrived.
+	failed := errors.Is(sendErr, site.ErrRefused) || IsBadInput(sendErr) || sendErr != nil && c.shows(c.old)
 	var seen Value
 	held, witnessed := true, c.witness == nil
 	for deadline := time.Now().Add(settle); ; {
@@ -146,14 +147,14 @@ func (out *Outcome) carryOut(ctx context.Context, c change, settle time.Duration
 			seen = c.witness.read(exchange)
 			witnessed = c.witness.shows(seen)
 		}
-		hopeless := refused || held && c.witness != nil && !c.witness.prompt && (seen.Quality == site.Bad || c.wanted.number == seen.number)
+		hopeless := failed || held && c.witness != nil && !c.witness.prompt && (seen.Quality == site.Bad || c.wanted.number == seen.number)
 		if hopeless || held && witnessed || time.Now().After(deadline) || !Pause(ctx, readBackPeriod) {
 			break
 		}
 	}
 	out.Value, out.Quality = out.ReadBack, out.shown.Quality
 	switch {
-	case !refused && held && witnessed && (c.readBack != nil || c.witness != nil):
+	case !failed && held && witnessed && (c.readBack != nil || c.witness != nil):
 		out.Result = control.WriteVerified
 		if sendErr != nil {
 			out.Note = "the read-back decided, after: " + sendErr.Error()

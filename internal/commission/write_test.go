@@ -11,6 +11,7 @@ import (
 	"nadir/control"
 	"nadir/internal/commission"
 	"nadir/internal/serve/journal"
+	"nadir/internal/testkit/faultproxy"
 	"nadir/internal/testkit/mockdevice"
 	"nadir/site"
 )
@@ -90,5 +91,30 @@ func TestVerifiedMeansThatFeedbackShowsTheEffect(t *testing.T) {
 				t.Errorf("%s%v", &said, err)
 			}
 		})
+	}
+}
+
+func TestUnansweredWriteOfTheOldValueIsNotVerified(t *testing.T) {
+	device := mockdevice.Start(t, mockdevice.Models()["sungrow-sh"], &engine{})
+	proxy, err := faultproxy.New(strings.TrimPrefix(device, "tcp://"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer proxy.Close()
+	selection := commission.Selection{Device: "tcp://" + proxy.Addr(), Map: "builtin:sungrow-sh", Points: []string{"forced_mw"}}
+	selection.Timeout = 30 * time.Second
+	target, err := commission.Open(selection)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer target.Close()
+	for _, want := range []control.WriteResult{control.WriteVerified, control.WriteFailed} {
+		proxy.LoseNextWriteReply()
+		out, err := commission.Write(t.Context(), target, commission.WriteOptions{
+			Value: "0.002", Confirm: func(string) error { return nil }, Journal: journal.Config{Path: filepath.Join(t.TempDir(), "journal.db")},
+		})
+		if out == nil || out.Result != want {
+			t.Errorf("want %s: %+v: %v", want, out, err)
+		}
 	}
 }
