@@ -40,6 +40,8 @@ c, address: 3, type: uint16, scale: 0.01, unit: Hz`},
 		"Address,Name,Type,Note\n1,A,u16,\"measured, in 0.1 kW\"\n2,B,u16,rated 230 V": {columns("remark=Note"), `a, address: 1, type: uint16, scale: 0.1, unit: kW
 b, address: 2, type: uint16`},
 		"Address,Name,Type,Note\n1,A,u16,steps of x0.1": {columns("remark=none"), `a, address: 1, type: uint16`},
+		"Address,Name,Type,Bit\n1,A,u16,1.00\n1,B,u16,10.0": {base, `a, address: 1, bit: 1
+b, address: 1, bit: 10`},
 		"Address,Name,Type,Mask\n1,A,u16,0x0004\n1,B,u16,0x0030\n2,C,u16,0xFFFF": {base, `a, address: 1, bit: 2
 b, address: 1, type: uint16, bit: 4, bits: 2
 c, address: 2, type: uint16`},

@@ -15,13 +15,14 @@ import (
 	"nadir/internal/files/table"
 )
 
-type bitPatterns struct{ whole, described *regexp.Regexp }
+type bitPatterns struct{ whole, described, decimals *regexp.Regexp }
 
 var bitForms = sync.OnceValue(func() bitPatterns {
 	const span = `bits? ?(\d{1,2})(?: ?(?:-|~|–|\.\.+|to) ?(?:bit ?)?(\d{1,2}))?`
 	return bitPatterns{
 		whole:     regexp.MustCompile(`(?i)^` + span + `$`),
 		described: regexp.MustCompile(`(?i)(?:^|[\s;,])` + span + ` ?[:=] ?`),
+		decimals:  regexp.MustCompile(`[.,]0+$`), // as a spreadsheet may show a whole number
 	}
 })
 
@@ -46,7 +47,7 @@ func (im *importer) readBit(e *entry, a address) error {
 	}
 	if cell := im.bitCell(e.row); cell != "" {
 		var ends []int
-		for _, word := range words(strings.NewReplacer(".0", "", ",0", "", "to", "-").Replace(strings.ReplaceAll(cell, "..", "-"))) {
+		for _, word := range words(bitForms().decimals.ReplaceAllString(strings.NewReplacer("..", "-", "to", "-").Replace(cell), "")) {
 			if word = strings.TrimLeft(word, "bits"); word != "" {
 				n, err := strconv.Atoi(word)
 				if ends = append(ends, n); err != nil || n > 64 || len(ends) > 2 {
