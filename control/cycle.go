@@ -119,6 +119,11 @@ func (g *Gateway) unplanned() bool { return g.planner.Active() == nil && g.plann
 
 func (g *Gateway) keepLease() (heartbeats []asset.Order) {
 	claimed := g.lease.Claimed()
+	if listening := g.wantsCommand() && !claimed && !g.stopping; listening != g.listening {
+		if g.listening = listening; listening {
+			g.opt.Log.Info("listening for another gateway's heartbeats before taking command", "until_quiet_for", site.Seconds(lease.ListenS(g.plant.Site.Control)))
+		}
+	}
 	heartbeats, disputed := g.lease.Update(&g.plant, lease.Wish{Command: g.wantsCommand(), Stopping: g.stopping, Silence: g.unplanned()})
 	if disputed != nil {
 		disputed.Writes.Held = true

@@ -78,11 +78,13 @@ type Gateway struct {
 	lease    lease.Lease
 	checks   []supervise.Check
 	lostLoad supervise.LostLoad
-	recorder recorderCheck
-	planner  planning.Planner
-	progress sequence.Progress
-	judge    security.Judge
-	alarms   alarm.List
+	// listening means that command is wanted, and not claimed yet.
+	listening bool
+	recorder  recorderCheck
+	planner   planning.Planner
+	progress  sequence.Progress
+	judge     security.Judge
+	alarms    alarm.List
 
 	stopListening      context.CancelFunc
 	polledAt, nextPoll time.Time

@@ -218,7 +218,7 @@ func TestASecuredStepHoldsWithASlowValve(t *testing.T) {
 	r.strike(1)
 }
 
-func TestAnExchangeKeepsTheStabilityMarginAndRaisesNoCriticalAlarm(t *testing.T) {
+func TestAnExchangeKeepsTheStabilityMarginAndRaisesNoAlarm(t *testing.T) {
 	r := newRig(t, setup{loadMW: 30, windMW: 18, plant: running("gt1"), site: func(s *site.Site) {
 		dynamic(s)
 		slowConverter(s)
@@ -231,11 +231,11 @@ func TestAnExchangeKeepsTheStabilityMarginAndRaisesNoCriticalAlarm(t *testing.T)
 	r.run(90)
 	r.do(control.Action{Kind: control.ActionSetDuty, Unit: "gt1", Duty: control.DutyUnavailable})
 	r.until("gt1 is off", 500, func() bool {
-		s := r.Status()
-		if s.Security.Unstable || slices.ContainsFunc(s.Alarms, func(a control.Alarm) bool { return a.Severity == control.Critical }) {
+		if s := r.Status(); s.Security.Unstable {
 			t.Fatalf("%+v, %+v", s.Security, s.Alarms)
 		}
 		return r.unit("gt1").State == site.StateOff
 	})
 	r.wantWithin(0.25)
+	r.wantQuiet()
 }

@@ -125,3 +125,13 @@ func TestARestartResetsNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestAUnitThatCannotBeSeenIsNotCalledOffAndNotCountedOn(t *testing.T) {
+	r := newRig(t, twoTurbines())
+	r.run(30)
+	r.inject(hil.Event{Kind: hil.LostLink, Unit: "bess"})
+	r.run(30)
+	if bess := r.status("bess"); bess.State != site.StateOnline || bess.Link == site.Good || r.Status().Plan.Problem.Battery != nil {
+		t.Errorf("%+v", bess)
+	}
+}

@@ -8,7 +8,7 @@ import (
 )
 
 func (g *Gateway) updateState() {
-	state, reason := Normal, "every device is in hand"
+	state, reason := Normal, "every device answers, and can be commanded"
 	for _, a := range g.plant.Units {
 		if u := a.Base(); u.Lost || u.Fresh && u.PowerPoint != "" && !u.Commandable() {
 			state, reason = Degraded, u.Name+" is not counted on"

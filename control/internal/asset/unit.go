@@ -146,12 +146,15 @@ func (u *Unit) Needed(site.Readings) []site.Point { return u.needs(site.PointSta
 // Contradiction implements health.Judge.
 func (u *Unit) Contradiction(site.Readings) string { return "" }
 
+// update leaves a unit that cannot be seen in its last state.
 func (u *Unit) update() {
-	u.State = site.StateOff
-	if v, ok := u.Readings[site.PointState].Get(); ok && v >= 0 && v <= float64(site.StateFailed) {
+	switch v, ok := u.Readings[site.PointState].Get(); {
+	case ok && v >= 0 && v <= float64(site.StateFailed):
 		u.State = site.UnitState(v)
-	} else if u.Fresh && !u.Readable(site.PointState) {
+	case u.Fresh && !u.Readable(site.PointState):
 		u.State = site.StateOnline
+	case u.Fresh:
+		u.State = site.StateOff
 	}
 	u.offBus = !u.Running()
 }

@@ -138,11 +138,14 @@ func (l *Lease) claimStands(plant *asset.Plant) bool {
 	return true
 }
 
+// ListenS is how long the heartbeats must stand still before a gateway claims them.
+func ListenS(tuning site.Control) float64 { return 2*tuning.HeartbeatS + tuning.CycleS }
+
 // listen notes heartbeats that are not ours. It reports whether every device
 // that it can hear has given up on its last gateway.
 func (l *Lease) listen(plant *asset.Plant) (abandoned bool, disputed *asset.Unit) {
 	tuning := plant.Site.Control
-	listenS := 2*tuning.HeartbeatS + tuning.CycleS
+	listenS := ListenS(tuning)
 	abandoned = !plant.Bus.Overdue
 	var heard int
 	var odd []*asset.Unit

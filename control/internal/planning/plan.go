@@ -99,7 +99,8 @@ func isShort(s *optimizer.Step) bool {
 }
 
 // Slack lists what the plan could not meet. That is critical in the present
-// interval, unless the plant as measured shows that it is in no danger.
+// interval, unless the plant as measured shows that it is in no danger. A shortage
+// that only the exchange of a generator makes, while the plant is secure, is no alarm.
 func (p *Plan) Slack(now time.Time, secure, bridging bool, power display.Unit) []alarm.Condition {
 	var found []alarm.Condition
 	present := min(p.intervalAt(now), len(p.Dispatch)-1)
@@ -117,7 +118,8 @@ func (p *Plan) Slack(now time.Time, secure, bridging bool, power display.Unit) [
 			{alarm.PlanMissingUnits, "%s too few generators are online %s", s.MissingUnits, bridging},
 		} {
 			useful := slack.code == alarm.PlanDump && p.Problem.DumpValuePerMWh > 0
-			if slack.amount <= asset.NoiseMW || useful || slices.ContainsFunc(found, func(c alarm.Condition) bool { return c.Code == slack.code }) {
+			routine := k == present && bridging && secure && slack.code != alarm.PlanDump && slack.code != alarm.PlanSurplus
+			if slack.amount <= asset.NoiseMW || useful || routine || slices.ContainsFunc(found, func(c alarm.Condition) bool { return c.Code == slack.code }) {
 				continue
 			}
 			when := "now"
