@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"math"
 	"os"
 	"os/signal"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -19,6 +21,8 @@ import (
 	"nadir/internal/serve/service"
 	"nadir/internal/serve/web"
 	"nadir/internal/study/backtest"
+	"nadir/optimizer/forecast"
+	"nadir/site"
 )
 
 type runFlags struct {
@@ -55,7 +59,7 @@ control.handover_s. A second one ends the process at once.`,
 	flags.StringVar(&f.journal, "journal", "", "journal `file` (default: the site file's, else in the state folder)")
 	flags.StringVar(&f.listen, "listen", "", "`address` of the dashboard and the metrics (default: the site file's, else loopback)")
 	flags.BoolVar(&f.noWeb, "no-web", false, "serve no dashboard and no metrics")
-	flags.StringVar(&f.history, "history", "", "`file` of past load, wind and solar power, so that the forecaster need not wait for its own")
+	flags.StringVar(&f.history, "history", "", "`file` of recent load, wind and solar power, so that the forecaster need not wait for its own")
 	flags.BoolVar(&f.trace, "trace", false, "log every frame")
 	flags.BoolVarP(&f.verbose, "verbose", "v", false, "also log every plan")
 	f.register(cmd)
@@ -148,9 +152,28 @@ func (f *runFlags) options(cmd *cobra.Command) (*config.File, gateway.Options, e
 		}
 		var notes []string
 		opt.History, notes = backtest.CapRenewables(cfg.Site, profile.Samples)
-		printNotes(cmd, notes)
+		printNotes(cmd, append(notes, unusableHistory(f.history, cfg.Site, opt.History, time.Now())...))
 	}
 	return cfg, opt, nil
+}
+
+// unusableHistory has a note if a forecaster that starts now could not train on the history alone.
+func unusableHistory(path string, s site.Site, history []site.Sample, now time.Time) []string {
+	if s.Forecast.Bound == site.BoundFixed || len(history) == 0 {
+		return nil
+	}
+	f := forecast.New(s)
+	for _, sample := range history {
+		if !sample.Time.After(now) {
+			f.Observe(sample)
+		}
+	}
+	f.Observe(site.Sample{Time: now, LoadMW: math.NaN()})
+	if _, due := f.Training(); due {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s runs from %s to %s, but the forecaster needs %d intervals from the last six weeks; until it has them, from this file or the journal, plans use the fixed bound",
+		path, history[0].Time.UTC().Format(time.DateOnly), history[len(history)-1].Time.UTC().Format(time.DateOnly), s.Forecast.MinHistorySteps)}
 }
 
 // setListen turns the dashboard on, at address if that is not empty.

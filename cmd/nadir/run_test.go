@@ -309,3 +309,21 @@ func TestTheSamePlansOnModbusAndIEC61850(t *testing.T) {
 		}
 	}
 }
+
+func TestAHistoryThatTheForecasterCannotUseGetsANote(t *testing.T) {
+	cfg, err := config.Load("")
+	if err != nil {
+		t.Fatal(err)
+	}
+	const day = 24 * time.Hour
+	now := time.Date(2026, time.March, 2, 6, 7, 0, 0, time.UTC)
+	for age, usable := range map[time.Duration]bool{0: true, 30 * day: true, 60 * day: false, -10 * day: false} {
+		var history []site.Sample
+		for k := range 400 {
+			history = append(history, site.Sample{Time: now.Truncate(time.Hour).Add(-age + time.Duration(k-400)*15*time.Minute), LoadMW: 30})
+		}
+		if notes := unusableHistory("h.csv", cfg.Site, history, now); (notes == nil) != usable {
+			t.Errorf("one that ended %s ago: %q", age, notes)
+		}
+	}
+}
