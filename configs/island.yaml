@@ -64,7 +64,7 @@ battery:
   droop_min_pct: 1
   inertia_max_s: 8
   lag_s: 0.05
-  fallback_droop_pct: 2
+  fallback_droop_pct: 3
   fallback_inertia_s: 3
 
 wind:

@@ -40,6 +40,15 @@ func TestReserveThatCostsNothingIsKept(t *testing.T) {
 	}
 }
 
+func TestAPlanSaysWhenTheBatteryAloneHoldsARise(t *testing.T) {
+	const words = "a rise of the load falls to the battery"
+	for loadMW, alone := range map[float64]bool{36: false, 45: true} {
+		if s := mustSolve(t, dynamicFlat(t, loadMW, 0, 2), Options{}).Steps[0]; strings.Contains(strings.Join(s.Binding, "; "), words) != alone {
+			t.Errorf("at %g MW: %+v", loadMW, s)
+		}
+	}
+}
+
 func TestNoWindIsCurtailedForAFallThatCannotCome(t *testing.T) {
 	p := dynamicFlat(t, 36, 27, 0)
 	everyStep(&p, site.Disturbance{Rise: site.StepCurve{{0, 15}}, Fall: site.StepCurve{{0, 3}}})

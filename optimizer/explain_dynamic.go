@@ -1,6 +1,10 @@
 package optimizer
 
-import "slices"
+import (
+	"slices"
+
+	"nadir/internal/physics/swing"
+)
 
 // explainNeeds is explainSecurity for the dynamic policy.
 func (p *Problem) explainNeeds(k int, at *operatingPoint) {
@@ -40,6 +44,10 @@ func (p *Problem) explainNeeds(k int, at *operatingPoint) {
 		}
 	}
 	s.Response = new(p.response(all))
+	generators := at.without(noTrip).Responders[:len(s.Generators)]
+	if p.batteryCount() > 0 && s.CurtailMW == 0 && s.ShedMW == 0 && !slices.ContainsFunc(generators, func(r swing.Responder) bool { return r.UpMW > noiseMW }) {
+		s.Binding = append(s.Binding, "no generator has room to raise power, so a rise of the load falls to the battery")
+	}
 	for j, b := range p.batteries() {
 		if droopPct, inertiaS := b.stiffest(); !sameDroop(droopPct, s.battery(j).DroopPct) || inertiaS != s.battery(j).InertiaS {
 			s.Binding = append(s.Binding, "the droop and inertia of "+b.label()+" are limited by stability")

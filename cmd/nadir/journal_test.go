@@ -68,7 +68,7 @@ func TestJournalTableAndCSV(t *testing.T) {
 	table := runNadir(t, "journal", "--config", sitePath).stdout
 	for _, want := range []string{
 		"2024-03-01 06:00:22  write   gt1       gateway   droop_pct 6 -> 4, verified: raise reserve\n",
-		"droop_pct 3 -> none, READ BACK AS 3", "FAILED (refused by the device): =1+1 [2J charge test\n", "12 -> 12.4, OUTCOME UNKNOWN",
+		"droop_pct 3 -> none, READ BACK AS 3", "FAILED (refused by the device): =1+1 [2J charge test\n", "12 -> 12.4, PENDING, no outcome on record",
 		"1709272802000000 solved, cost 1490, online [gt1 gt2]: new step", "shift     approve plan",
 	} {
 		if !strings.Contains(table, want) || strings.Contains(table, "heartbeat") {

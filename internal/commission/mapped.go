@@ -143,7 +143,7 @@ func (t *mapped) prepare(ctx context.Context, text string) (change, error) {
 	}
 	if slices.ContainsFunc(t.device.Points(), func(i site.PointInfo) bool { return i.Name == site.PointInFallback }) {
 		if fallback, err := t.device.Read(ctx, site.PointInFallback); err == nil && fallback.Value == 0 {
-			c.remarks = append(c.remarks, "The device is not in fall-back, so a gateway may be in command and write over this.")
+			c.remarks = append(c.remarks, "The device is not in fall-back, so something has written to it lately. If that is a gateway, it will write over this.")
 		}
 	}
 	return c, nil

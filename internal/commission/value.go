@@ -18,6 +18,7 @@ import (
 
 	"nadir/control"
 	"nadir/drivers/modbus"
+	"nadir/internal/display"
 	"nadir/site"
 )
 
@@ -69,8 +70,14 @@ func (v Value) String() string {
 	if v.Number != nil && v.Unit != "" {
 		text += " " + v.Unit
 	}
-	if v.Meaning != "" {
+	// These are what a device's own display is likely to show.
+	switch {
+	case v.Meaning != "":
 		text += " (" + v.Meaning + ")"
+	case v.Unit == "MW" && v.number != 0 && math.Abs(v.number) < 1:
+		text += " (" + display.ForSize(0).Power.Stated(v.number) + ")"
+	case v.Point == string(site.PointSOC) && v.Unit != "%" && v.Number != nil:
+		text += " (" + short(100*v.number) + " %)"
 	}
 	return printable(text)
 }

@@ -68,7 +68,7 @@ func describeWrite(w *control.Write) string {
 	what := fmt.Sprintf("%s %s -> %s, ", w.Point, shown(w.Old, absent), shown(w.New, absent))
 	switch w.Result {
 	case control.WritePending:
-		what += "OUTCOME UNKNOWN"
+		what += "PENDING, no outcome on record"
 	case control.WriteMismatch:
 		what += "READ BACK AS " + shown(w.ReadBack, absent)
 	case control.WriteFailed:

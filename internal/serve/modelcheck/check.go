@@ -50,7 +50,7 @@ func Run(s site.Site, r *disturbance.Record, before *control.Situation) {
 	large := r.Security.RequiredMW > 0 && w.sign*c.StepMW >= leastStepShare*r.Security.RequiredMW || c.MeasuredHz >= leastSwingShare*s.Limits.TransientHz
 	switch {
 	case !large || c.MeasuredHz < leastSwingHz:
-		r.Verdict, r.Conclusion = disturbance.Unchecked, "not checked: the event is too small to tell"
+		r.Verdict, r.Conclusion = disturbance.Unchecked, "not checked: "+errTooSmall.Error()
 		return
 	case w.sign*c.StepMW < noiseShare*w.ratedMW() || math.IsNaN(c.PredictedHz):
 		r.Verdict, r.Conclusion = disturbance.Unchecked, "not checked: no change of the units' load explains the swing"

@@ -7,9 +7,12 @@ import (
 	"math"
 	"slices"
 
+	"nadir/internal/files/comtrade"
 	"nadir/internal/serve/disturbance"
 	"nadir/site"
 )
+
+var errTooSmall = errors.New("the event is too small to tell")
 
 const (
 	// The models run from leadS before the event, so that they are in step with the plant when it comes, until tailS after it.
@@ -105,6 +108,9 @@ func (w *window) findEvent() error {
 	}
 	if sharpest == 0 {
 		return errors.New("the frequency did not move, or was not measured")
+	}
+	if low, high := comtrade.Extremes(hz); high-low < leastSwingHz {
+		return errTooSmall
 	}
 	// A recovery may be as sharp as the dip before it, so the event is the first change that comes near the sharpest.
 	from := 0

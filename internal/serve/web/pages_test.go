@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -167,6 +168,9 @@ func TestWhatIf(t *testing.T) {
 	r := villageRig(t)
 	ask := func(query string) whatIfReply {
 		return decode[whatIfReply](t, r.expect(200, "", "GET /api/v1/what-if?"+query, ""))
+	}
+	if reply := ask("step_mw=60"); !strings.Contains(reply.Why, "in kW?") {
+		t.Errorf("60 MW in a village: %+v", reply)
 	}
 	held := r.Status().Security
 	for stepMW, holds := range map[float64]bool{0.99 * held.RiseMW: true, 1.01 * held.RiseMW: false, -0.99 * held.FallMW: true, -1.01 * held.FallMW: false, 9e4: false} {

@@ -65,6 +65,13 @@ func judgeStep(status control.Status, stepMW float64) whatIfReply {
 	if heldMW <= status.Security.SecuredMW {
 		reply.Why = status.Security.Why
 	}
+	var ratedMW float64
+	for _, u := range status.Units {
+		ratedMW += u.RatedMW
+	}
+	if math.Abs(stepMW) > ratedMW {
+		reply.Why = fmt.Sprintf("all the site's units together are rated %.4g MW; is the load step in kW?", ratedMW)
+	}
 	reply.Response = optimizer.Simulate(status.Situation.Problem, status.Situation.Step, stepMW)
 	return reply
 }
