@@ -8,6 +8,7 @@ import (
 
 	"nadir/control"
 	"nadir/hil"
+	"nadir/internal/testkit/peer"
 	"nadir/optimizer"
 	"nadir/site"
 )
@@ -107,6 +108,7 @@ func (d slowDevice) Poll(ctx context.Context) (site.Readings, error) {
 }
 
 func TestSlowDevicesDoNotKeepTheGatewayFromControlling(t *testing.T) {
+	peer.Slow(t)
 	r := newRig(t, inMode(control.Observe))
 	r.site.Control = site.Control{CycleS: 0.5, StaleAfterS: 600, HeartbeatS: 1, FallbackAfterS: 600, TransferMWPerS: 0.2}
 	devices := r.wired()

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"nadir/internal/testkit/peer"
 	"nadir/site"
 )
 
@@ -135,6 +136,7 @@ func TestNoUnitIsSwappedForItsTwin(t *testing.T) {
 }
 
 func TestNeitherPolicyPlansSettingsThatOscillate(t *testing.T) {
+	peer.Slow(t)
 	for _, policy := range []site.Policy{site.PolicyDynamic, site.PolicyPaper} {
 		p := withPI(dynamicFlat(t, 30, 18, 7))
 		p.Security.Policy, p.Battery.DelayS, p.Battery.RocofFilterS = policy, 0.2, 0.1

@@ -6,9 +6,12 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"nadir/internal/testkit/peer"
 )
 
 func TestASmallSitesBenchReportsReadInKilowatts(t *testing.T) {
+	peer.Slow(t)
 	folder := t.TempDir()
 	siteFile, page, trace := filepath.Join(folder, "site.yaml"), filepath.Join(folder, "report.html"), filepath.Join(folder, "run.csv")
 	if got := runNadir(t, "init", siteFile, "--site", "island"); got.exit != 0 {

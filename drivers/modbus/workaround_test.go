@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"nadir/drivers/modbus"
+	"nadir/internal/testkit/peer"
 )
 
 // oddDevice answers each request with what reply makes of it.
@@ -84,6 +85,7 @@ func TestStrayByteBeforeASerialReply(t *testing.T) {
 }
 
 func TestDeviceThatIgnoresRequestsJustAfterConnecting(t *testing.T) {
+	peer.Slow(t)
 	t.Parallel()
 	const deafFor = 100 * time.Millisecond
 	config := modbus.Config{TimeoutS: 2, URL: "tcp://" + oddDevice(t, func(request []byte, sinceConnect time.Duration) []byte {
